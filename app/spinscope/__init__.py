@@ -1,0 +1,1 @@
+"""Spinscope runs a cold-atom magnetometer."""

@@ -1,0 +1,1 @@
+"""Protocols, plans, and compiling a shot to samples."""

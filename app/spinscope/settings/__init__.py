@@ -1,0 +1,1 @@
+"""settings.ini: its model, and reading and writing it."""

@@ -1,0 +1,1 @@
+"""Instrument drivers and their simulated twins. Nothing here knows of the app."""

@@ -1,0 +1,1 @@
+"""Coil and trigger cards."""

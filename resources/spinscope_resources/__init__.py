@@ -1,0 +1,1 @@
+"""The icon, presets and example signals that ship with Spinscope."""
