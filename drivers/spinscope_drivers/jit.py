@@ -1,0 +1,42 @@
+"""The one way to compile a kernel: cached on disk where there is room, and free of the GIL."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, overload
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Unlike numba's own fastmath=True, these leave NaN and infinity their meaning.
+_REORDERING = {"arcp", "contract", "nsz", "reassoc"}
+
+
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(*, fastmath: bool = False, inline: bool = False) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, *, fastmath: bool = False, inline: bool = False) -> Any:
+    """Use as `@kernel` or `@kernel(fastmath=True)`. Division by zero gives infinity or NaN, as in numpy.
+
+    `fastmath` lets sums be reordered and fused, which most loops need to run in vector lanes.
+    `inline` is for the small helpers of such loops.
+
+    numba notices edits to a kernel's own file only. After editing a helper that kernels in other files call,
+    delete the `.nbi` files in their `__pycache__`.
+    """
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": _REORDERING if fastmath else False,
+        "forceinline": inline,
+        "no_cfunc_wrapper": True,
+    }
+
+    def compile_lazily(plain: Function) -> Function:
+        try:
+            return cast(Function, numba.njit(cache=True, **options)(plain))
+        except RuntimeError:
+            # Neither the install nor the user's cache folder can be written: compile in each process.
+            return cast(Function, numba.njit(**options)(plain))
+
+    return compile_lazily if function is None else compile_lazily(function)
