@@ -51,6 +51,16 @@ class Signal(Record):
             total += pulse.field_hz(time_s)
         return total
 
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """The first and last times at which there may be a field."""
+        edges_s = [
+            time for pulse in self.pulses for time in (pulse.start_s, pulse.start_s + pulse.duration_s)
+        ]
+        if self.trace is not None:
+            edges_s += [self.trace.times_s[0], self.trace.times_s[-1]]
+        return min(edges_s, default=0.0), max(edges_s, default=0.0)
+
 
 def random_pulses(
     rng: np.random.Generator,

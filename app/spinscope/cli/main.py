@@ -18,7 +18,7 @@ def console() -> None:
 
 for (
     name
-) in "demo run replay watch recover populations simulate study tune calibrate check export init".split():
+) in ["demo", "run", "replay", "watch", "recover", "populations", "simulate", "study", "tune", "calibrate", "check", "export", "init"]:
     if find_spec(f"spinscope.cli.{name}"):
         app.command(name)(getattr(import_module(f"spinscope.cli.{name}"), name))
 

@@ -40,6 +40,11 @@ class Shot(Record):
     mains_offset_s: float = 0.0
     """Moves the whole shot later in the mains cycle."""
 
+    @property
+    def position(self) -> float | None:
+        """Where the shot samples the signal: a frequency in Hz, or for Ramsey a time in s."""
+        return self.centre_s if self.frequency_hz is None else self.frequency_hz
+
 
 def pi_half(start_s: float, phase_deg: float, sensor: SensorSettings) -> RfPulse:
     return RfPulse(

@@ -56,10 +56,10 @@ class QualitySettings(Record):
     min_atoms: float = Field(default=1e5, ge=0, description="Fewer atoms than this reject a shot.")
     min_probe_counts: float = Field(default=30.0, ge=0, description="A dimmer probe rejects a shot.")
     monitor_tolerance: float = Field(
-        default=0.3, gt=0, description="Largest RMS misfit of the coil monitor, as a share of the command."
+        default=0.3, gt=0, description="Largest misfit of the coil monitor, as a share of the peak command."
     )
     monitor_noise_v: float = Field(
-        default=0.05, ge=0, description="A misfit below this is put down to noise."
+        default=0.05, ge=0, description="The misfit allowed on top of that, for noise."
     )
     frame_jitter_ms: float = Field(default=1.0, gt=0, description="How far a frame may be from its trigger.")
     retake_budget: float = Field(

@@ -1,0 +1,1 @@
+"""The sequencer and the instruments that it drives. No Qt."""

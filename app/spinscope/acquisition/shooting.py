@@ -1,0 +1,109 @@
+"""Playing one compiled shot on the instruments. Every wait is short, cancellable and has a deadline."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from spinscope.acquisition.bench import Claim, DeviceFailedError
+from spinscope.acquisition.events import Phase
+from spinscope.sequence.compiler import CompiledShot
+from spinscope.settings.model import Settings
+from spinscope_drivers.arrays import Floats
+from spinscope_drivers.camera.interface import Frame
+from spinscope_drivers.errors import DeviceTimeoutError
+
+# An abort waits for the device's lock, so no single call may hold it for longer than this.
+_POLL_S = 0.02
+_FRAMES = 3
+
+
+@dataclass
+class Capture:
+    """What came back. After a failure, as much as had come."""
+
+    frames: list[Frame] = field(default_factory=list)
+    monitor_v: Floats | None = None
+    full_scale_counts: float | None = None
+    failure: DeviceFailedError | None = None
+
+
+def shoot(
+    claim: Claim, compiled: CompiledShot, settings: Settings, on_phase: Callable[[Phase], None]
+) -> Capture:
+    """A device's error ends up in the capture. The caller then makes the bench safe, as after `CancelledError`."""
+    capture = Capture()
+    try:
+        on_phase(Phase.PROGRAMMING)
+        _program(claim, compiled)
+        on_phase(Phase.LOADING)
+        _load_atoms(claim, settings)
+        on_phase(Phase.PLAYING)
+        _play(claim, compiled, settings, capture)
+        on_phase(Phase.IMAGING)
+        _collect_frames(claim, settings, capture)
+    except DeviceFailedError as failure:
+        capture.failure = failure
+    return capture
+
+
+def _program(claim: Claim, compiled: CompiledShot) -> None:
+    rig = claim.bench.rig
+    claim.raise_if_cancelled()
+    claim.bench.connect_missing()
+    with claim.using("awg", Phase.PROGRAMMING):
+        rig.awg.load(compiled.rf_v, compiled.rf_rate_hz)
+    with claim.using("awg", Phase.PROGRAMMING):
+        rig.awg.arm()
+
+
+def _load_atoms(claim: Claim, settings: Settings) -> None:
+    if settings.timing.start == "external":
+        return
+    with claim.using("daq", Phase.LOADING):
+        claim.bench.rig.daq.hold(0.0, settings.daq.bit("prepare"))
+    claim.bench.rig.clock.sleep(settings.timing.load_s, claim.cancelled)
+
+
+def _play(claim: Claim, compiled: CompiledShot, settings: Settings, capture: Capture) -> None:
+    rig, timing = claim.bench.rig, settings.timing
+    with claim.using("daq", Phase.PLAYING):
+        rig.daq.load(compiled.daq)
+    with claim.using("camera", Phase.PLAYING):
+        rig.camera.arm()
+        capture.full_scale_counts = rig.camera.full_scale_counts
+    with claim.using("daq", Phase.PLAYING):
+        rig.daq.start()
+    wait_s = timing.external_timeout_s if timing.start == "external" else timing.mains_timeout_s
+    deadline = time.monotonic() + wait_s + compiled.timeline.duration_s
+    while True:
+        with claim.using("daq", Phase.PLAYING):
+            overdue = time.monotonic() > deadline
+            if rig.daq.wait(_POLL_S):
+                capture.monitor_v = rig.daq.finish()
+                break
+            if overdue:
+                raise DeviceTimeoutError(
+                    f"no {timing.start} trigger came on {compiled.daq.start_terminal} within {wait_s:g} s. "
+                    "Check its cable and source."
+                )
+    with claim.using("awg", Phase.PLAYING):
+        rig.awg.make_safe()
+
+
+def _collect_frames(claim: Claim, settings: Settings, capture: Capture) -> None:
+    camera = claim.bench.rig.camera
+    deadline = time.monotonic() + settings.camera.timeout_s
+    while len(capture.frames) < _FRAMES:
+        with claim.using("camera", Phase.IMAGING):
+            overdue = time.monotonic() > deadline
+            if (frame := camera.fetch(_POLL_S)) is not None:
+                capture.frames.append(frame)
+            elif overdue:
+                raise DeviceTimeoutError(
+                    f"only {len(capture.frames)} of {_FRAMES} frames came within {settings.camera.timeout_s:g} s"
+                )
+    with claim.using("camera", Phase.IMAGING):
+        # One too many shows that the three are not the ones that we asked for.
+        if (extra := camera.fetch(0.0)) is not None:
+            capture.frames.append(extra)
+        camera.make_safe()

@@ -1,0 +1,136 @@
+"""Everything that is checked before a run may move an output."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from spinscope.acquisition.bench import (
+    DEVICE_LABELS,
+    DEVICES,
+    Bench,
+    Claim,
+    DeviceFailedError,
+    require_all_real_or_all_simulated,
+)
+from spinscope.acquisition.schedule import unplanned_shots
+from spinscope.acquisition.sequencer import Sequencer
+from spinscope.errors import InputError
+from spinscope.sequence.checks import check_shots
+from spinscope.sequence.plan import Plan, extend_plan, make_plan
+from spinscope.settings.loading import SettingError, with_values
+from spinscope.settings.model import Settings
+from spinscope.storage.manifest import Manifest, read_manifest
+from spinscope.storage.writer import RunWriter, require_vacant
+from spinscope_drivers.errors import DeviceSetupError
+
+
+def checked_plan(settings: Settings, plan: Plan | None = None) -> Plan:
+    """Make the plan unless given, and check all that needs no instrument. Quick enough for a form."""
+    require_all_real_or_all_simulated(settings)
+    plan = plan or make_plan(settings)
+    check_shots([*plan.shots, *unplanned_shots(settings)], plan.signal, settings)
+    return plan
+
+
+def new_run(bench: Bench, settings: Settings, folder: Path, plan: Plan | None = None) -> Sequencer:
+    """Check, connect and make the folder. Then `start` the sequencer, or `abort` it."""
+    plan = checked_plan(settings, plan)
+    require_vacant(folder)
+    with _claimed(bench, folder) as claim:
+        _ready_bench(bench, settings, plan)
+        manifest = Manifest(
+            simulated=settings.simulated,
+            instruments={device: bench.status[device].identity for device in DEVICES},
+            settings=settings,
+            plan=plan,
+        )
+        return _sequencer(claim, RunWriter.create(folder, manifest), settings)
+
+
+def resume_settings(folder: Path, local: Settings, changes: Mapping[str, Any] | None = None) -> Settings:
+    """The settings to continue a run with: its own, with any `changes` that leave its shots comparable.
+
+    A run may come from anywhere, so it reaches hardware only where the `local` settings name the same
+    instruments, and then under the local limits.
+    """
+    manifest = read_manifest(folder)
+    settings = with_values(manifest.settings, changes or {})
+    for name in changes or {}:
+        if not name.startswith(("quality.", "faults.", "limits.")) and not name.endswith(
+            ("timeout_s", ".address", "twin.cycle_s")
+        ):
+            raise SettingError(
+                name,
+                f"{name} cannot change in the middle of a run. "
+                "[quality], [limits], [faults], timeouts, addresses and twin.cycle_s can.",
+            )
+    if settings.simulated:
+        return settings
+    for device in DEVICES:
+        ours, its = dict(getattr(local, device)), dict(getattr(settings, device))
+        if key := next((key for key in its if key != "timeout_s" and its[key] != ours[key]), None):
+            raise InputError(
+                f"{folder}: was taken with another {DEVICE_LABELS[device]} set-up ({device}.{key} = {its[key]}, "
+                f"and here {ours[key]}). Hardware is touched only as your own settings describe it."
+            )
+    return settings.replace(limits=local.limits)
+
+
+def resume_run(
+    bench: Bench, settings: Settings, folder: Path, *, more_shots: int = 0, retakes: Sequence[int] = ()
+) -> Sequencer:
+    """Take a run's missing shots, and any more or again. `settings` come from `resume_settings`."""
+    with _claimed(bench, folder) as claim, ExitStack() as on_failure:
+        writer = RunWriter.reopen(folder)
+        on_failure.callback(writer.close)
+        plan = writer.manifest.plan
+        if more_shots:
+            plan = extend_plan(plan, more_shots, settings)
+        _ready_bench(bench, settings, checked_plan(settings, plan))
+        if more_shots:
+            try:
+                writer.update(plan=plan, finished=False)
+            except OSError as error:
+                raise InputError(f"{folder}: cannot be written ({error.strerror})") from None
+        sequencer = _sequencer(claim, writer, settings)
+        for index in retakes:
+            sequencer.retake(index)
+        on_failure.pop_all()
+        return sequencer
+
+
+@contextmanager
+def _claimed(bench: Bench, folder: Path) -> Iterator[Claim]:
+    """Released only on failure. Otherwise the sequencer takes it over."""
+    claim = bench.claim(f"the run {folder.name}")
+    try:
+        yield claim
+    except BaseException:
+        claim.release()
+        raise
+
+
+def _ready_bench(bench: Bench, settings: Settings, plan: Plan) -> None:
+    if not bench.serves(settings):
+        raise InputError("The instruments were opened with other settings than this run's.")
+    try:
+        if bench.rig.lab is not None:
+            bench.rig.lab.configure(settings.twin, settings.faults)
+        bench.make_safe()
+        bench.connect_missing()
+    except DeviceSetupError as error:
+        raise InputError(str(error)) from None
+    except DeviceFailedError as failure:
+        if isinstance(failure.cause, DeviceSetupError):
+            raise InputError(str(failure)) from None
+        raise
+    shots = [*plan.shots, *unplanned_shots(settings)]
+    check_shots(shots, plan.signal, settings, bench.rig.awg.limits, bench.rig.daq.limits)
+
+
+def _sequencer(claim: Claim, writer: RunWriter, settings: Settings) -> Sequencer:
+    if (lab := claim.bench.rig.lab) is not None:
+        # The attempt's number too, or a resumed run would meet the same noise and faults again.
+        lab.reseed(writer.manifest.plan.seed, writer.next_number)
+    return Sequencer(claim, writer, settings)

@@ -1,0 +1,1 @@
+"""From a folder of shots to the waveform: the one model behind every view."""

@@ -1,0 +1,52 @@
+"""What views draw. Everything here is immutable, so it can cross threads."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from spinscope.imaging.imager import Reading
+from spinscope.recovery.estimators import Recovery
+from spinscope.recovery.measurements import Measurements
+from spinscope.recovery.report import result_record
+from spinscope.recovery.scoring import Score
+from spinscope.settings.model import Settings
+from spinscope.signals import Signal
+from spinscope.storage.attempts import Attempt
+from spinscope.storage.manifest import Manifest
+
+
+@dataclass(frozen=True)
+class ShotResult:
+    number: int
+    attempt: Attempt
+    reading: Reading | None
+    """None for a rejected attempt."""
+    left_out: str = ""
+    """Why it is not in the recovery. Empty if it is."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A run as it stood after some attempt."""
+
+    path: Path
+    manifest: Manifest
+    settings: Settings
+    """The run's own, with the later choices applied."""
+    shots: tuple[ShotResult, ...]
+    measurements: Measurements
+    """One for each of `used`, in that order."""
+    recovery: Recovery
+    truth: Signal | None
+    why_no_truth: str
+    score: Score | None
+    warnings: tuple[str, ...]
+
+    @property
+    def used(self) -> tuple[ShotResult, ...]:
+        return tuple(shot for shot in self.shots if not shot.left_out)
+
+    def record(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        result = result_record(self.recovery, self.score, len(self.used))
+        return {**result, "run": str(self.path), "simulated": self.manifest.simulated}

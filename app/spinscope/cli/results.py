@@ -1,0 +1,68 @@
+"""Printing a run's progress and result."""
+
+from typing import TYPE_CHECKING
+
+from spinscope.cli.common import print_json, tell
+from spinscope.units import NT_PER_HZ
+
+if TYPE_CHECKING:
+    from spinscope.acquisition.sequencer import Sequencer
+    from spinscope.analysis.results import Snapshot
+
+
+def follow_run(sequencer: "Sequencer", as_json: bool, method: str | None = None) -> None:
+    """Run it to the end, with a line for each shot, and print the result."""
+    from spinscope.acquisition.events import AttemptSaved, Event
+    from spinscope.acquisition.simple import run_to_end
+    from spinscope.analysis.model import RunModel
+    from spinscope.storage.folder import RunFolder
+
+    try:
+        model = RunModel(RunFolder(sequencer.path))
+        if method is not None:
+            model.set_choices(model.choices.with_settings({"recovery.method": method}))
+    except BaseException:
+        sequencer.abort()
+        sequencer.wait()
+        raise
+
+    def report(event: Event) -> None:
+        if not isinstance(event, AttemptSaved):
+            return
+        line = f"attempt {event.number} saved, {event.done}/{event.planned} shots"
+        if not event.attempt.accepted:
+            tell(f"{line}, rejected: {'; '.join(event.attempt.reasons)}")
+        elif model.refresh():  # False when shots outrun the solver and this one is already in.
+            tell(f"{line}, {_summary(model.snapshot())}, {event.remaining_s:.0f} s left")
+        else:
+            tell(line)
+
+    tell(f"{'SIMULATED' if sequencer.settings.simulated else 'HARDWARE'} run in {sequencer.path}")
+    run_to_end(sequencer, report)
+    if sequencer.reason:
+        tell(f"warning: {sequencer.reason}")
+    model.refresh()
+    print_result(model.snapshot(), as_json)
+
+
+def print_result(snapshot: "Snapshot", as_json: bool) -> None:
+    for warning in snapshot.warnings:
+        tell(f"warning: {warning}")
+    if as_json:
+        print_json(snapshot.record())
+        return
+    origin = "simulated" if snapshot.manifest.simulated else "laboratory"
+    print(
+        f"{snapshot.path}: {len(snapshot.used)} {origin} shots, {snapshot.recovery.method}, {_summary(snapshot)}"
+    )
+    for pulse in snapshot.recovery.pulses:
+        print(f"  pulse at {pulse.start_s * 1e3:.3f} ms, {pulse.amplitude_hz * NT_PER_HZ:.1f} nT")
+
+
+def _summary(snapshot: "Snapshot") -> str:
+    count = len(snapshot.recovery.pulses)
+    parts = [f"{count} pulse{'' if count == 1 else 's'}"]
+    if (score := snapshot.score) is not None:
+        parts.append("AUC undefined" if score.auc is None else f"AUC {score.auc:.3f}")
+        parts.append(f"RMS error {score.rmse_hz * NT_PER_HZ:.1f} nT")
+    return ", ".join(parts)

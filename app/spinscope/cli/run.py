@@ -1,0 +1,84 @@
+"""`spinscope run`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spinscope.cli.common import AsJson, Method, Overrides, SettingsFile, assignments
+from spinscope.cli.results import follow_run
+from spinscope.errors import InputError
+
+if TYPE_CHECKING:
+    from spinscope.settings.model import Settings
+
+
+def run(
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder. By default, one under run.folder.")
+    ] = None,
+    resume: Annotated[Path | None, typer.Option(metavar="DIR", help="Take this run's missing shots.")] = None,
+    more: Annotated[int, typer.Option(min=0, metavar="M", help="With --resume: add this many shots.")] = 0,
+    protocol: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="compressive, complete, ramsey, informative, adaptive, cosine or power."
+        ),
+    ] = None,
+    shots: Annotated[int | None, typer.Option(metavar="M", help="How many; for adaptive, the most.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="Picks and shuffles the shots.")] = None,
+    pulses_ms: Annotated[
+        str | None,
+        typer.Option(metavar="1.27,3.33", help="When the coil's pulses start. 'none' for silence."),
+    ] = None,
+    method: Method = None,
+    settings_file: SettingsFile = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Acquire a run, or continue one."""
+    changes = assignments(
+        overrides,
+        run__protocol=protocol,
+        run__shots=shots,
+        run__seed=seed,
+        signal__pulses_ms=pulses_ms,
+        signal__source=None if pulses_ms is None else "pulses",
+        recovery__method=method,
+    )
+    if resume is not None and out is not None:
+        raise InputError("Give --out for a new run or --resume for an old one, not both.")
+    if resume is not None:
+        _continue(resume, more, settings_file, changes, as_json)
+    elif more:
+        raise InputError("--more goes with --resume.")
+    else:
+        from spinscope.settings.loading import load_settings
+
+        acquire_in_terminal(load_settings(settings_file, changes), out, as_json)
+
+
+def acquire_in_terminal(settings: "Settings", folder: Path | None, as_json: bool) -> None:
+    from spinscope.acquisition.bench import Bench
+    from spinscope.acquisition.starting import checked_plan, new_run
+    from spinscope.logs import start_logging
+    from spinscope.storage.library import new_run_path
+
+    plan = checked_plan(settings)
+    start_logging()
+    with Bench(settings) as bench:
+        follow_run(new_run(bench, settings, folder or new_run_path(settings), plan), as_json)
+
+
+def _continue(folder: Path, more: int, settings_file: Path | None, changes: list[str], as_json: bool) -> None:
+    from spinscope.acquisition.bench import Bench
+    from spinscope.acquisition.starting import resume_run, resume_settings
+    from spinscope.logs import start_logging
+    from spinscope.settings.loading import assignment_changes, load_settings
+
+    values = {change.name: change.value for change in assignment_changes(changes)}
+    method = values.pop("recovery.method", None)
+    settings = resume_settings(folder, load_settings(settings_file, changes), values)
+    start_logging()
+    with Bench(settings) as bench:
+        follow_run(resume_run(bench, settings, folder, more_shots=more), as_json, method)

@@ -1,0 +1,70 @@
+"""Protocols: which shots a run takes. To add one, write a `Choose` function and register it below."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinscope.grid import Grid
+from spinscope.recovery.design import informative_frequencies
+from spinscope.recovery.measurements import Kind
+from spinscope.sequence.shots import Shot, cosine_shot, power_shot, ramsey_shot, sine_shot
+from spinscope.settings.keys import suggestion
+from spinscope.settings.loading import SettingError
+from spinscope.settings.model import Settings
+from spinscope_drivers.arrays import Floats
+
+Choose = Callable[[int, Grid, Settings, np.random.Generator], Floats]
+"""Picks that many different frequencies, or times for Ramsey."""
+
+
+@dataclass(frozen=True)
+class Protocol:
+    summary: str
+    kind: Kind
+    choose: Choose
+    complete: bool = False
+    """Takes every point of the grid, whatever run.shots says."""
+    adaptive: bool = False
+    """Chooses each shot from those before it. `choose` then serves only to add shots to a finished run."""
+
+    def shot(self, position: float, settings: Settings) -> Shot:
+        if self.kind == "ramsey":
+            return ramsey_shot(position, settings.sensor)
+        build = {"sine": sine_shot, "cosine": cosine_shot, "power": power_shot}[self.kind]
+        return build(position, settings.grid.build(), settings.sensor)
+
+
+def _any_frequencies(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
+    return rng.permutation(grid.frequencies_hz)[:count]
+
+
+def _any_times(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
+    return rng.permutation(grid.times_s)[:count]
+
+
+PROTOCOLS = {
+    "compressive": Protocol("Sine coefficients at random frequencies.", "sine", _any_frequencies),
+    "complete": Protocol("Every sine coefficient.", "sine", _any_frequencies, complete=True),
+    "ramsey": Protocol(
+        "The field at every time, one short window a shot.", "ramsey", _any_times, complete=True
+    ),
+    "informative": Protocol("Sine coefficients where noise is low.", "sine", informative_frequencies),
+    "adaptive": Protocol(
+        "Each frequency follows from the shots so far. Stops once sure.",
+        "sine",
+        informative_frequencies,
+        adaptive=True,
+    ),
+    "cosine": Protocol("Cosine coefficients at random frequencies.", "cosine", _any_frequencies),
+    "power": Protocol("The spectral power at every frequency.", "power", _any_frequencies, complete=True),
+}
+
+
+def protocol_of(settings: Settings) -> Protocol:
+    name = settings.run.protocol
+    if name not in PROTOCOLS:
+        raise SettingError(
+            "run.protocol", f"run.protocol = {name}: no such protocol. {suggestion(name, PROTOCOLS)}"
+        )
+    return PROTOCOLS[name]

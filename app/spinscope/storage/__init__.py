@@ -1,0 +1,1 @@
+"""Run folders: a manifest, and one HDF5 file for each attempt at a shot."""

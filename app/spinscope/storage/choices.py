@@ -1,0 +1,61 @@
+"""analysis.json: choices made after the fact, kept beside the raw data."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from spinscope.atomic import write_whole
+from spinscope.errors import InputError
+from spinscope.settings.loading import SettingError, with_values
+from spinscope.settings.model import Settings
+from spinscope.storage.manifest import read_json, validated
+from spinscope_drivers.records import Record
+
+CHOICES_NAME = "analysis.json"
+
+
+def is_analysis_setting(name: str) -> bool:
+    """Whether it can change once the shots are taken."""
+    return name.startswith(("imaging.", "recovery.")) or name == "calibration.polarity"
+
+
+class Choices(Record):
+    settings: dict[str, Any] = Field(default_factory=dict)
+    """Values by dotted name, in place of the run's own."""
+    excluded: tuple[int, ...] = ()
+    """The numbers of attempts to leave out."""
+
+    def with_settings(self, values: dict[str, Any]) -> "Choices":
+        return self.replace(settings={**self.settings, **values})
+
+    def applied_to(self, settings: Settings) -> Settings:
+        chosen = with_values(settings, self.settings)
+        for name in self.settings:
+            if not is_analysis_setting(name):
+                raise SettingError(
+                    name,
+                    f"{name} was fixed when the shots were taken. "
+                    "Only [imaging], [recovery] and calibration.polarity can change afterwards.",
+                )
+        return chosen
+
+
+def read_choices(folder: Path, settings: Settings) -> Choices:
+    """The saved choices, checked against the run's settings."""
+    path = folder / CHOICES_NAME
+    if not path.exists():
+        return Choices()
+    choices = validated(Choices, read_json(path), path)
+    try:
+        choices.applied_to(settings)
+    except SettingError as error:
+        raise InputError(f"{path}: {error}") from None
+    return choices
+
+
+def write_choices(folder: Path, choices: Choices) -> None:
+    try:
+        write_whole(folder / CHOICES_NAME, choices.model_dump_json(indent=1).encode())
+    except OSError as error:
+        raise InputError(f"{folder / CHOICES_NAME}: cannot be written ({error.strerror})") from None
