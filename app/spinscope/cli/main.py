@@ -1,31 +1,67 @@
 """The `spinscope` command."""
 
+import io
+import logging
 import sys
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Annotated
 
 import typer
 
+from spinscope.cli.common import Overrides, SettingsFile, tell
 from spinscope.errors import InputError, SpinscopeError
+from spinscope.version import VERSION
+
+# Each is the function of that name in the module of that name.
+COMMANDS = (
+    "demo",
+    "run",
+    "watch",
+    "replay",
+    "export",
+    "recover",
+    "populations",
+    "simulate",
+    "study",
+    "tune",
+    "check",
+    "calibrate",
+    "init",
+)
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-
-@app.callback()
-def console() -> None:
-    """Run a cold-atom magnetometer."""
-
-
-for (
-    name
-) in ["demo", "run", "replay", "watch", "recover", "populations", "simulate", "study", "tune", "calibrate", "check", "export", "init"]:
+for name in COMMANDS:
     if find_spec(f"spinscope.cli.{name}"):
         app.command(name)(getattr(import_module(f"spinscope.cli.{name}"), name))
 
 
+@app.callback(invoke_without_command=True)
+def _without_command(
+    context: typer.Context,
+    settings_file: SettingsFile = None,
+    overrides: Overrides = None,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Run a cold-atom magnetometer. With no command, open the console."""
+    if version:
+        print(f"spinscope {VERSION}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        from spinscope.cli.console import console
+
+        console(settings_file, overrides)
+    elif settings_file or overrides:
+        raise InputError(f"Put --settings and --set after the command: spinscope {context.invoked_subcommand} --set ...")
+
+
 def main() -> None:
+    # Commands say what matters themselves. Without a handler, Python would print each warning a second time.
+    logging.getLogger().addHandler(logging.NullHandler())
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A Windows pipe cannot spell every file name.
     try:
-        app()
+        app(prog_name="spinscope")
     except SpinscopeError as error:
-        print(f"spinscope: {error}", file=sys.stderr)
+        tell(f"spinscope: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
