@@ -1,0 +1,67 @@
+"""The estimators by name. To add one, write a function shaped like `recover_fista` and register it below."""
+
+from dataclasses import dataclass, replace
+from pkgutil import resolve_name
+
+from spinscope.errors import InputError
+from spinscope.grid import Grid
+from spinscope.recovery.fit_to_grid import check_fit
+from spinscope.recovery.measurements import Kind, Measurements
+from spinscope.recovery.result import FoundPulse, Recovery, Spectrum
+from spinscope.settings.model import Settings
+
+__all__ = [
+    "ESTIMATORS",
+    "METHODS",
+    "FoundPulse",
+    "Recovery",
+    "Spectrum",
+    "methods_for",
+    "recover",
+    "resolve_method",
+]
+
+
+@dataclass(frozen=True)
+class Estimator:
+    function: str
+    """Imported when first used, so that checking a name loads no compiler."""
+    kinds: tuple[Kind, ...]
+    summary: str
+
+
+ESTIMATORS = {
+    "fista": Estimator("linear:recover_fista", ("sine", "cosine"), "The paper's LASSO."),
+    "dst": Estimator("linear:recover_dst", ("sine",), "The inverse sine transform, for a complete sweep."),
+    "ramsey": Estimator("direct:recover_ramsey", ("ramsey",), "The field, window by window."),
+    "spectrum": Estimator("direct:recover_spectrum", ("power",), "Fourier magnitudes, and no waveform."),
+}
+METHODS = tuple(ESTIMATORS)
+
+
+def methods_for(kind: Kind) -> tuple[str, ...]:
+    """The methods that take this kind of shot, the usual one first."""
+    return tuple(name for name, estimator in ESTIMATORS.items() if kind in estimator.kinds)
+
+
+def resolve_method(name: str, kind: Kind, complete: bool) -> str:
+    name, able = name.strip().lower(), methods_for(kind)
+    if name in ("auto", ""):
+        return "dst" if complete and "dst" in able else able[0]
+    if name not in ESTIMATORS:
+        raise InputError(f"recovery.method = {name}: no such method. Choose from auto, {', '.join(METHODS)}.")
+    if name not in able:
+        raise InputError(
+            f"recovery.method = {name}: it cannot use {kind} shots. Choose from auto, {', '.join(able)}."
+        )
+    return name
+
+
+def recover(measurements: Measurements, grid: Grid, settings: Settings, method: str) -> Recovery:
+    """Works from no shots up, keeps no state, and gives the same answer every time."""
+    doubts = check_fit(measurements, grid)
+    name = resolve_method(method, measurements.kind, measurements.is_complete(grid))
+    recovery: Recovery = resolve_name(f"spinscope.recovery.{ESTIMATORS[name].function}")(
+        measurements, grid, settings
+    )
+    return replace(recovery, warnings=(*doubts, *recovery.warnings))
