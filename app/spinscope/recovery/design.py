@@ -17,3 +17,8 @@ def informative_frequencies(count: int, grid: Grid, settings: Settings, rng: np.
     signal_hz = np.abs(template_of(settings.recovery).spectrum(frequencies_hz, grid)) / grid.duration_s
     keys = 3 * np.log(np.log1p((signal_hz / noise_hz) ** 2) + 1e-12) + rng.gumbel(size=len(frequencies_hz))
     return frequencies_hz[np.argsort(-keys)[:count]]
+
+
+def choose_next(measurements: Measurements, grid: Grid, settings: Settings, seed: int) -> float | None:
+    plan_hz = informative_frequencies(grid.points - 1, grid, settings, np.random.default_rng(seed))
+    return float(plan_hz[len(measurements)]) if len(measurements) < len(plan_hz) else None

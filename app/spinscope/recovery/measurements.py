@@ -69,7 +69,7 @@ def from_polarisation(
 def from_counts(
     kind: Kind, positions: ArrayLike, counts: Floats, grid: Grid, sensor: SensorSettings
 ) -> Measurements:
-    """From rows of (N+, N0, N-), with their Poisson noise. Fractions carry no noise, so it is left unknown."""
+    """From rows of (N+, N0, N-), with their Poisson noise. That of fractions is left unknown."""
     total = counts.sum(axis=1)
     polarisation = (counts[:, 0] - counts[:, 2]) / total
     spread = np.maximum((counts[:, 0] + counts[:, 2]) / total - polarisation**2, 1 / total)

@@ -1,0 +1,68 @@
+"""`spinscope recover`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spinscope.cli.common import AsJson, Method, Overrides, SettingsFile, print_json, read_settings, tell
+from spinscope.errors import InputError
+from spinscope.units import NT_PER_HZ
+
+if TYPE_CHECKING:
+    from spinscope.recovery.result import FoundPulse
+    from spinscope.settings.model import Settings
+
+
+def recover(
+    tables: Annotated[list[Path], typer.Argument(metavar="TABLE...", help="Tables of shots.")],
+    method: Method = None,
+    settings_file: SettingsFile = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Recover a waveform from each table.
+
+    A table has frequency_hz, with n_plus, n_zero and n_minus or with coefficient_nt.
+    A bad table does not stop the others.
+    """
+    settings = read_settings(settings_file, overrides, recovery__method=method)
+    problems = []
+    for table in tables:
+        try:
+            _recover_table(table, settings, as_json)
+        except InputError as problem:
+            problems.append(str(problem))
+    if problems:
+        raise InputError("\n".join(dict.fromkeys(problems)))
+
+
+def _recover_table(table: Path, settings: "Settings", as_json: bool) -> None:
+    from spinscope.recovery import estimators
+    from spinscope.recovery.report import result_record
+    from spinscope.recovery.tables import read_measurements
+
+    measurements, notes = read_measurements(table, settings)
+    # A table names no protocol, so it gets the paper's estimator even when it is complete.
+    method = estimators.resolve_method(settings.recovery.method, measurements.kind, complete=False)
+    recovery = estimators.recover(measurements, settings.grid.build(), settings, method)
+    for warning in (*notes, *(f"{table}: {each}" for each in recovery.warnings)):
+        tell(f"warning: {warning}")
+    if as_json:
+        print_json({"file": str(table), **result_record(recovery, None, len(measurements))})
+        return
+    count = len(recovery.pulses)
+    confidence = "" if recovery.confidence is None else f", confidence {recovery.confidence:.2f}"
+    print(
+        f"{table}: {len(measurements)} shots, {method}, {count} pulse{'' if count == 1 else 's'}{confidence}"
+    )
+    for pulse in recovery.pulses:
+        print(f"  {describe_pulse(pulse)}")
+
+
+def describe_pulse(pulse: "FoundPulse") -> str:
+    start, amplitude = f"{pulse.start_s * 1e3:.4f}", f"{pulse.amplitude_hz * NT_PER_HZ:.1f}"
+    if pulse.start_sigma_s is not None and pulse.amplitude_sigma_hz is not None:
+        start += f" +/- {pulse.start_sigma_s * 1e3:.4f}"
+        amplitude += f" +/- {pulse.amplitude_sigma_hz * NT_PER_HZ:.1f}"
+    return f"pulse at {start} ms, {amplitude} nT"
