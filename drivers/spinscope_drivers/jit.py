@@ -1,6 +1,8 @@
 """The one way to compile a kernel: cached on disk where there is room, and free of the GIL."""
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast, overload
 
 import numba
@@ -40,3 +42,17 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, inline: bool = Fa
             return cast(Function, numba.njit(**options)(plain))
 
     return compile_lazily if function is None else compile_lazily(function)
+
+
+def share_out(work: Callable[[slice], object], count: int, *, least: int = 1) -> None:
+    """Call `work` on slices that cover range(count), from a thread a core. A slice has `least` items or more.
+
+    This stands in for numba's parallel=True, whose default thread pool aborts when two threads call into it.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    parts = min(4 * cores, count // max(least, 1))
+    if cores == 1 or parts < 2:
+        work(slice(0, count))
+        return
+    with ThreadPoolExecutor(cores, thread_name_prefix="kernel") as pool:
+        list(pool.map(work, [slice(count * n // parts, count * (n + 1) // parts) for n in range(parts)]))

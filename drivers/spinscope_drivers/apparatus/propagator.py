@@ -1,12 +1,30 @@
-"""A spin-1 state under held samples of the field. States are ordered m = +1, 0, -1."""
+"""A spin-1 state under held samples of the field, in the lab frame. States are ordered m = +1, 0, -1."""
+
+import cmath
+import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from spinscope_drivers.apparatus.rotations import (
+    FROM_CARTESIAN,
+    TILE,
+    TO_CARTESIAN,
+    Complexes,
+    apply_turns,
+    kick_rate_hz,
+    store_turn,
+    then,
+    turn,
+)
 from spinscope_drivers.arrays import Floats
 from spinscope_drivers.jit import kernel
 
-State = NDArray[np.complex128]
+State = Complexes
+
+# Four such steps are under half a Larmor cycle, so the kicks cannot fall in step with the counter-rotating term.
+_MAX_STEP_RAD = 0.6
+_SPLITTING_TOLERANCE = 2e-5
+_CHUNK_STEPS = 2**16
 
 
 def propagate_samples(
@@ -16,11 +34,33 @@ def propagate_samples(
     quadratic_hz: float,
     state: State | None = None,
 ) -> State:
-    """H/h = longitudinal_hz[n] Fz + q Fz^2 + transverse_hz[n] Fx, held for each step."""
-    start = np.array([0, 0, 1] if state is None else state, dtype=np.complex128)
-    x, z = (np.ascontiguousarray(hz, dtype=np.float64) for hz in (transverse_hz, longitudinal_hz))
-    _propagate(x, z, float(step_s), float(quadratic_hz), start)
-    return start
+    """Evolve under H/h = longitudinal_hz[n] Fz + q Fz^2 + transverse_hz[n] Fx, each held for `step_s`.
+
+    The state starts in m = -1 unless given. With q = 0 the result is exact to rounding. Otherwise q enters as
+    a kick after every fourth step, an error of second order that is kept near 1e-5 by dividing long steps.
+    It is fast because the turns need no sines and are made in vector lanes. It releases the GIL.
+    """
+    x_hz, z_hz = (np.require(hz, np.float64, "CW") for hz in (transverse_hz, longitudinal_hz))
+    if x_hz.ndim != 1 or x_hz.shape != z_hz.shape:
+        raise ValueError(f"the fields need one sample each a step, not shapes {x_hz.shape} and {z_hz.shape}")
+    peak_x_hz, peak_z_hz = _peak(x_hz), _peak(z_hz)
+    if not math.isfinite(peak_x_hz + peak_z_hz + quadratic_hz + step_s) or step_s < 0:
+        raise ValueError("the fields and the step must be finite, and the step not negative")
+    start = np.asarray((0, 0, 1) if state is None else state, dtype=np.complex128)
+    duration_s = len(x_hz) * step_s
+    shift_rad = 2 * math.pi * quadratic_hz * duration_s
+    if peak_x_hz == 0:
+        phases_rad = 2 * math.pi * step_s * z_hz.sum() * np.array([1, 0, -1]) + [shift_rad, 0, shift_rad]
+        return np.asarray(start * np.exp(-1j * phases_rad))
+
+    steps_a_second = max(
+        2 * math.pi * math.hypot(peak_x_hz, peak_z_hz) / _MAX_STEP_RAD,
+        4 * kick_rate_hz(peak_x_hz / 2, quadratic_hz, duration_s, _SPLITTING_TOLERANCE),
+    )
+    vector = TO_CARTESIAN @ start
+    parts = max(1, math.ceil(step_s * steps_a_second))
+    _propagate(x_hz, z_hz, 2 * math.pi * step_s, parts, float(quadratic_hz), vector)
+    return np.asarray(FROM_CARTESIAN @ vector * cmath.exp(-1j * shift_rad))
 
 
 def populations(state: State) -> Floats:
@@ -28,18 +68,33 @@ def populations(state: State) -> Floats:
     return np.asarray(state.real**2 + state.imag**2)
 
 
-@kernel
-def _propagate(x: Floats, z: Floats, step_s: float, quadratic_hz: float, state: State) -> None:
-    kick = np.exp(-1j * np.pi * quadratic_hz * step_s)
-    plus, zero, minus = state[0], state[1], state[2]
-    for n in range(len(x)):
-        rate = np.sqrt(x[n] ** 2 + z[n] ** 2) + 1e-300
-        sine = np.sin(np.pi * rate * step_s) / rate
-        a, b = complex(np.cos(np.pi * rate * step_s), -sine * z[n]), -1j * sine * x[n]
-        c, plus, minus = a.conjugate(), plus * kick, minus * kick
-        plus, zero, minus = (
-            (a * a * plus + 2**0.5 * a * b * zero + b * b * minus) * kick,
-            2**0.5 * b * (a * plus + c * minus) + (a * c + b * b) * zero,
-            (b * b * plus + 2**0.5 * c * b * zero + c * c * minus) * kick,
-        )
-    state[0], state[1], state[2] = plus, zero, minus
+def _peak(samples: Floats) -> float:
+    return float(max(samples.max(initial=0.0), -samples.min(initial=0.0)))
+
+
+def _propagate(
+    x_hz: Floats, z_hz: Floats, rad_per_hz: float, parts: int, quadratic_hz: float, vector: Complexes
+) -> None:
+    """Cut each sample into `parts` steps. The samples left over from fours are cut four times finer."""
+    whole = len(x_hz) - len(x_hz) % 4
+    chunk = max(whole, 4) if parts == 1 else 4 * max(1, _CHUNK_STEPS // (4 * parts))
+    spans = [(slice(first, min(first + chunk, whole)), parts) for first in range(0, whole, chunk)]
+    for span, cuts in [*spans, (slice(whole, None), 4 * parts)]:
+        x, z = (hz[span] if cuts == 1 else hz[span].repeat(cuts) for hz in (x_hz, z_hz))
+        _step_in_fours(x, z, rad_per_hz / cuts, quadratic_hz, vector)
+
+
+@kernel(fastmath=True)
+def _step_in_fours(
+    x_hz: Floats, z_hz: Floats, rad_per_hz: float, quadratic_hz: float, vector: Complexes
+) -> None:
+    tile = np.empty(4 * TILE)
+    for first in range(0, len(x_hz), 4 * TILE):
+        x, z = x_hz[first : first + 4 * TILE], z_hz[first : first + 4 * TILE]
+        for n in range(len(x) // 4):
+            a = turn(rad_per_hz * x[4 * n], 0.0, rad_per_hz * z[4 * n])
+            b = turn(rad_per_hz * x[4 * n + 1], 0.0, rad_per_hz * z[4 * n + 1])
+            c = turn(rad_per_hz * x[4 * n + 2], 0.0, rad_per_hz * z[4 * n + 2])
+            d = turn(rad_per_hz * x[4 * n + 3], 0.0, rad_per_hz * z[4 * n + 3])
+            store_turn(tile, n, then(then(a, b), then(c, d)))
+        apply_turns(tile, len(x) // 4, 4 * rad_per_hz * quadratic_hz, vector)
