@@ -75,8 +75,8 @@ def read_coefficients(path: Path | str) -> CoefficientTable:
     return CoefficientTable(
         frequency_hz=table["frequency_hz"],
         counts=_counts(table),
-        coefficient_nt=table["coefficient_nt"] if "coefficient_nt" in table else None,
-        sigma_nt=table["sigma_nt"] if "sigma_nt" in table else None,
+        coefficient_nt=table.get("coefficient_nt"),
+        sigma_nt=table.get("sigma_nt"),
         lines=tuple(table.lines),
         notes=tuple(table.notes),
     )

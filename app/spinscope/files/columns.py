@@ -20,8 +20,20 @@ TIME: Units = {
     "ns": 1e-9,
 }
 FIELD: Units = {
-    **{"fT": 1e-6, "pT": 1e-3, "nT": 1.0, "uT": 1e3, "mT": 1e6, "T": 1e9, "nanotesla": 1.0, "tesla": 1e9},
-    **{"uG": 0.1, "mG": 100.0, "G": 1e5, "gauss": 1e5, "Hz": NT_PER_HZ, "kHz": 1e3 * NT_PER_HZ},
+    "fT": 1e-6,
+    "pT": 1e-3,
+    "nT": 1.0,
+    "uT": 1e3,
+    "mT": 1e6,
+    "T": 1e9,
+    "nanotesla": 1.0,
+    "tesla": 1e9,
+    "uG": 0.1,
+    "mG": 100.0,
+    "G": 1e5,
+    "gauss": 1e5,
+    "Hz": NT_PER_HZ,
+    "kHz": 1e3 * NT_PER_HZ,
 }
 """A field may also be written as the Larmor frequency that it gives."""
 PIXELS: Units = dict.fromkeys(("px", "pix", "pixel", "pixels"), 1.0)

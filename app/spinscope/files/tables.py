@@ -81,6 +81,9 @@ class Table:
     def __getitem__(self, name: str) -> Floats:
         return self._numbers[name]
 
+    def get(self, name: str) -> Floats | None:
+        return self._numbers.get(name)
+
     def text(self, name: str) -> list[str]:
         """A column's cells as they were written."""
         place = self._places[name]

@@ -1,0 +1,91 @@
+"""The frames of shots, from any image files or folders of them."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from spinscope.errors import InputError
+from spinscope.files.frame_roles import check_assumed_order
+from spinscope.files.shot_finding import FramePlace, ShotSource, find_shots
+from spinscope_drivers.arrays import Pixels
+from spinscope_drivers.camera.image_files.contents import Contents, ImageFileError, Parameter
+from spinscope_drivers.camera.image_files.opening import full_scale_of, open_image_file
+
+
+@dataclass(frozen=True)
+class ShotImages:
+    file: str
+    """The file of the atoms frame. Where that holds several shots, #1, #2 and so on follow."""
+    atoms: Pixels
+    probe: Pixels
+    dark: Pixels
+    full_scale_counts: float | None = None
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    """labscript's globals, a FITS header, or the single values in an npz or MATLAB file."""
+    failed: bool = False
+    """labscript's failed_shot."""
+
+
+def read_shots(paths: Iterable[Path | str], roles: str | None = None) -> Iterator[ShotImages]:
+    """Every shot in some files and folders, one in memory at a time.
+
+    `roles` is needed only where names do not tell the frames apart and their order is not atoms, probe,
+    dark. It is an order, such as "dark,atoms,probe,skip", or names, such as "atoms=A,probe=B,dark=C".
+    With no dark among the roles, the dark frame is zero.
+    """
+    sources = find_shots(paths, roles)
+    with ShotLoader() as loader:
+        for source in sources:
+            yield loader.load(source)
+
+
+class ShotLoader:
+    """Decodes shots, and keeps the last one's files open in case the next is in them too."""
+
+    def __init__(self) -> None:
+        self._cleanup = ExitStack()
+        self._open: dict[Path, Contents] = {}
+        self._order_is_checked = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._open.clear()
+        self._cleanup.close()
+
+    def load(self, source: ShotSource) -> ShotImages:
+        first = source.frames["atoms"]
+        if first.path not in self._open:
+            self.close()
+        frames = {role: self._read(place) for role, place in source.frames.items()}
+        if len({frame.shape for frame in frames.values()}) > 1:
+            sizes = ", ".join(f"{role} is {f.shape[0]} x {f.shape[1]}" for role, f in frames.items())
+            raise InputError(f"{source.file}: its frames differ in size: {sizes}.")
+        atoms, probe = frames["atoms"], frames["probe"]
+        dark = frames["dark"] if "dark" in frames else np.zeros_like(atoms)
+        # Once one shot has shown the order, an odd one after it is a bad shot, for the imaging to flag.
+        if source.assumed and not self._order_is_checked:
+            check_assumed_order(source.file, (atoms, probe, dark), need_proof=source.basis == "sequence")
+            self._order_is_checked = True
+        contents = self._open[first.path]
+        full_scale = full_scale_of(contents.stacks[first.stack], atoms)
+        return ShotImages(source.file, atoms, probe, dark, full_scale, contents.parameters, contents.failed)
+
+    def _read(self, place: FramePlace) -> Pixels:
+        try:
+            if place.path not in self._open:
+                self._open[place.path] = self._cleanup.enter_context(open_image_file(place.path))
+            stacks = self._open[place.path].stacks
+            if place.stack >= len(stacks) or place.index >= stacks[place.stack].count:
+                raise ImageFileError("it changed while it was being read")
+            return stacks[place.stack].read(place.index)
+        except ImageFileError as error:
+            raise InputError(f"{place.path}: {error}.") from None
