@@ -1,8 +1,9 @@
 """The settings of the instruments. Each class is a section of settings.ini."""
 
+import re
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from spinscope_drivers.records import Record
 
@@ -21,6 +22,13 @@ class AwgConfig(Record):
         default=10e6, gt=0, le=1e9, description="At least 8 samples a carrier cycle. A shot must fit memory."
     )
     timeout_s: float = Field(default=2.0, gt=0, le=600, description="For a reply. Uploads get longer.")
+
+    @field_validator("address")
+    @classmethod
+    def _address_is_one_word(cls, address: str) -> str:
+        if not re.fullmatch(r"[\w.:%/\[\],-]*", address, re.ASCII):
+            raise ValueError("must be one VISA address, with no space, semicolon or line break")
+        return address
 
 
 class DaqConfig(Record):
@@ -49,6 +57,14 @@ class DaqConfig(Record):
         """The mask of one of `LINE_ROLES`."""
         line: int = getattr(self, f"{role}_line")
         return 1 << line
+
+    @field_validator("device", "coil_channel", "monitor_channel", "mains_terminal", "external_terminal")
+    @classmethod
+    def _name_is_one_name(cls, name: str, info: ValidationInfo) -> str:
+        # DAQmx reads commas, colons and slashes as lists, ranges and other devices.
+        if not re.fullmatch(r"[\w-]+", name, re.ASCII) and (name or info.field_name != "monitor_channel"):
+            raise ValueError("must be one name of letters, digits, - and _, such as Dev1, ao0 or PFI0")
+        return name
 
     @model_validator(mode="after")
     def _lines_differ(self) -> Self:

@@ -1,6 +1,9 @@
 """What every instrument can do."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+Transcript = Callable[[str], None]
 
 
 class Instrument(ABC):
@@ -8,6 +11,14 @@ class Instrument(ABC):
 
     Every call has a deadline, and fails only with a `DeviceError` whose message says what to do.
     """
+
+    transcript: Transcript | None = None
+    """Gets a line for each command and reply."""
+
+    def note(self, line: str) -> None:
+        """Add to the transcript, if one is kept."""
+        if self.transcript is not None:
+            self.transcript(line)
 
     @abstractmethod
     def connect(self) -> str:

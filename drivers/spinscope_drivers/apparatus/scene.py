@@ -1,0 +1,95 @@
+"""One playing of the card, as the atoms and the camera meet it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spinscope_drivers.apparatus import optics
+from spinscope_drivers.apparatus.cables import Playback, RfOutput
+from spinscope_drivers.apparatus.hidden import Hidden
+from spinscope_drivers.apparatus.noise import NoiseModel
+from spinscope_drivers.apparatus.optics import Cloud, Optics
+from spinscope_drivers.apparatus.spins import final_populations
+from spinscope_drivers.arrays import Floats, Pixels
+
+_TRAP_WIDTH_UM = 30.0
+_THERMAL_UM_PER_S = 9.78e3
+"""Rb-87 at 1 uK."""
+_GRADIENT_UM_PER_S2 = optics.SEPARATION_UM / (4e-3 * 12e-3)
+_FRINGE_JITTER_RAD = 0.3
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Everything is fixed when the card plays. The costly parts are worked out when first asked for."""
+
+    playback: Playback
+    rf: RfOutput | None
+    hidden: Hidden
+    noise: NoiseModel
+    seed: tuple[int, ...]
+    start_s: float
+    mains_hz: float
+    larmor_hz: float
+    """With this shot's bias error."""
+    atoms: float
+    probe_brightness: float
+    drift_um: Floats
+
+    @cached_property
+    def populations(self) -> Floats:
+        """When the gradient parts the states, or the probe scatters them."""
+        playback, lines = self.playback, self.playback.lines
+        until_s = min(lines["gradient"].first_s, lines["probe"].first_s, playback.duration_s)
+        steps = min(playback.coil_v.size, math.ceil(until_s / playback.step_s) + 1)
+        from_crest_s = self.start_s - self.hidden.mains_crest_s + (np.arange(steps) + 0.5) * playback.step_s
+        field_hz = self.larmor_hz + self.hidden.coil_hz_per_v * playback.coil_v[:steps]
+        field_hz += self.noise.mains_field_hz(from_crest_s, self.mains_hz)
+        return final_populations(
+            playback,
+            self.rf,
+            field_hz,
+            until_s=until_s,
+            quadratic_hz=self.noise.quadratic_hz,
+            hidden=self.hidden,
+        )
+
+    @cached_property
+    def counts(self) -> Floats:
+        """The atoms that end in m = +1, 0 and -1."""
+        rng, expected = self._rng(0), self.atoms * self.populations
+        if counted := self.noise.counted_atoms:
+            return np.asarray(rng.poisson(counted * self.populations) * (self.atoms / counted))
+        return rng.poisson(expected).astype(np.float64) if self.noise.atom_spread else expected
+
+    def expose(self, view: Optics, start_s: float, duration_s: float) -> Pixels:
+        """The frame of a camera whose shutter was open then."""
+        rng, probe = self._rng(1, round(start_s * 1e9)), self.playback.lines["probe"]
+        lit_s = probe.high_s(start_s, start_s + duration_s)
+        if not lit_s or not self.probe_brightness:
+            return optics.digitise(np.zeros(view.shape, dtype=np.float32), self.noise.camera_noise, rng)
+        phases = self._rng(2).uniform(0, 2 * np.pi, optics.FRINGE_COUNT)
+        phases += rng.normal(0, _FRINGE_JITTER_RAD, optics.FRINGE_COUNT)
+        intensity = view.probe(self.probe_brightness, self.noise.fringe_depth, phases)
+        # The first light that the atoms meet blows them away.
+        if self.atoms and probe.first_s >= start_s:
+            intensity = optics.transmit(intensity, view.optical_density(self._clouds(view, probe.first_s)))
+        light_counts = intensity * np.float32(optics.SATURATION_COUNTS * lit_s / optics.NOMINAL_PROBE_S)
+        return optics.digitise(light_counts, self.noise.camera_noise, rng)
+
+    def _clouds(self, view: Optics, time_s: float) -> list[Cloud]:
+        """The camera looks along gravity, so the clouds spread and part but do not fall across the frame."""
+        release_s = min(self.playback.lines["trap_release"].first_s, time_s)
+        width_um = math.hypot(_TRAP_WIDTH_UM, _THERMAL_UM_PER_S * (time_s - release_s))
+        on_s, off_s = self.playback.lines["gradient"].clipped(release_s, time_s)
+        apart_um = _GRADIENT_UM_PER_S2 * float(np.sum((off_s - on_s) * (time_s - (on_s + off_s) / 2)))
+        trap_um, axis = view.layout(self.hidden)
+        return [
+            Cloud(float(atoms), trap_um + self.drift_um + spin * apart_um * axis, width_um)
+            for spin, atoms in zip((1, 0, -1), self.counts, strict=True)
+        ]
+
+    def _rng(self, *purpose: int) -> np.random.Generator:
+        return np.random.default_rng([*self.seed, *purpose])
