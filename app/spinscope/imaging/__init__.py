@@ -1,0 +1,1 @@
+"""From frames to optical density to populations."""

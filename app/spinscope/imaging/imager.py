@@ -1,0 +1,201 @@
+"""Reading a run's shots one after another."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from spinscope.imaging import flags
+from spinscope.imaging.assess import assess
+from spinscope.imaging.counter import Count, Counter
+from spinscope.imaging.finder import Placement, SpinFinder
+from spinscope.imaging.frames import Frames
+from spinscope.imaging.reading import Reading, unread
+from spinscope.imaging.regions import SPIN_NAMES, Region, parse_regions
+from spinscope.settings.imaging import ImagingSettings
+from spinscope_drivers.arrays import Floats
+
+__all__ = ["Imager", "Reading"]
+
+_REREAD_AT = (1, 2, 3, 4, 6, 8, 12, 16)
+_MOST_HELD_BYTES = 160 * 2**20
+_DRIFT_GAIN = 0.2
+_DRIFT_STEP_RADII = 0.04
+_LOST_SHOTS = 3
+
+
+class Imager:
+    """A deterministic fold over shots: the same frames in the same order give the same readings.
+
+    It holds only the last few shots. During the first sixteen, and when a missing cloud turns up, it reads those
+    again with better regions and more probes, and replaces their entries in `readings`.
+    `regions` overrides the setting, and may have any names.
+    """
+
+    def __init__(self, settings: ImagingSettings, regions: tuple[Region, ...] = ()) -> None:
+        self.readings: list[Reading] = []
+        self._settings = settings
+        self._given = regions or parse_regions(settings.regions)
+        self._held: deque[tuple[int, Frames]] = deque()
+        self._strangers: list[tuple[int, Frames]] = []
+        self._start_afresh()
+
+    @property
+    def regions(self) -> tuple[Region, ...]:
+        return self._placement.regions
+
+    def add(self, frames: Frames) -> None:
+        index = len(self.readings)
+        self.readings.append(unread(self.regions, (flags.BAD_FRAMES,)))
+        if not frames.sound:
+            return
+        if self._held and frames.atoms.shape != self._held[-1][1].atoms.shape:
+            self._note_stranger(index, frames)
+            return
+        self._take(index, frames)
+        if not self._given and flags.OUTSIDE_REGIONS in self.readings[index].flags:
+            self._note_stranger(index, frames)
+        else:
+            self._strangers.clear()
+
+    def reread(self) -> None:
+        """Read the held shots again with all of their probes. For a set of files that is known to be whole."""
+        self._counter = self._new_counter()
+        for index, frames in self._held:
+            if self._counter is None:
+                self.readings[index] = unread(self.regions, self._why_unread(frames))
+            else:
+                self._record(index, self._counter.count(frames, learn=False))
+
+    def _start_afresh(self) -> None:
+        self._held.clear()
+        self._first_index = len(self.readings)
+        self._shots = self._shots_with_clouds = 0
+        self._finder = SpinFinder(self._settings)
+        self._placement = Placement(self._given)
+        self._counter: Counter | None = None
+        self._drift: Floats = np.zeros((0, 2))
+
+    def _note_stranger(self, index: int, frames: Frames) -> None:
+        """One shot of another size, or with its clouds elsewhere, is a fault. Several are a new set-up."""
+        if self._strangers and self._strangers[-1][1].atoms.shape != frames.atoms.shape:
+            self._strangers.clear()
+        self._strangers.append((index, frames.copy()))
+        if len(self._strangers) == _LOST_SHOTS:
+            strangers, self._strangers = self._strangers, []
+            self._start_afresh()
+            self._first_index = strangers[0][0]
+            for stranger in strangers:
+                self._take(*stranger)
+
+    def _take(self, index: int, frames: Frames) -> None:
+        self._hold(index, frames)
+        self._shots += 1
+        moved = self._look_for_clouds(frames)
+        if moved or self._shots in _REREAD_AT or (self._counter is None and self._given):
+            self.reread()
+        elif self._counter is None:
+            self.readings[index] = unread(self.regions, self._why_unread(frames))
+        else:
+            count = self._counter.count(frames)
+            self._record(index, count)
+            if not self._given and self._placement.certain and count.reading.usable:
+                self._follow(count.centres, self._counter)
+
+    def _hold(self, index: int, frames: Frames) -> None:
+        self._held.append((index, frames.copy()))
+        size = frames.atoms.nbytes + frames.probe.nbytes + frames.dark.nbytes
+        room = min(max(self._settings.fringe_probes, _REREAD_AT[-1]), max(2, _MOST_HELD_BYTES // size))
+        while len(self._held) > room:
+            self._held.popleft()
+
+    def _look_for_clouds(self, frames: Frames) -> bool:
+        """Whether the regions were placed anew."""
+        if self._given or (self._placement.certain and self._shots_with_clouds >= _REREAD_AT[-1]):
+            return False
+        seen = assess(frames, self._settings)
+        if seen.map is None or not seen.clouds:
+            return False
+        self._finder.add(seen.map)
+        self._shots_with_clouds += 1
+        placement, before = self._finder.place(), self._placement
+        if before.certain and not placement.certain:
+            return False
+        if self._shots_with_clouds not in _REREAD_AT and _alike(placement, before):
+            return False
+        self._placement = placement
+        self._drift = np.zeros((len(placement.regions), 2))
+        if placement.certain and not before.certain:
+            self._rename_earlier()
+        return True
+
+    def _new_counter(self) -> Counter | None:
+        """Laid out by the median probe, so that one spoilt shot cannot set what counts as lit."""
+        if not self.regions or not self._held:
+            return None
+        held = [frames for _, frames in self._held]
+        by_light = sorted(
+            held, key=lambda f: float(f.probe[::8, ::8].mean()) - float(f.dark[::8, ::8].mean())
+        )
+        return Counter(self.regions, self._settings, by_light[len(held) // 2], held)
+
+    def _why_unread(self, frames: Frames) -> tuple[str, ...]:
+        return assess(frames, self._settings).flags or (flags.NO_ATOMS,)
+
+    def _record(self, index: int, count: Count) -> None:
+        reading = count.reading
+        if self._placement.flags:
+            reading = replace(reading, flags=flags.in_order(reading.flags + self._placement.flags))
+        if not self._given and len(reading.atoms) == 1:
+            # A cloud as faint as the noise could hide in either of the other states.
+            atoms = dict.fromkeys(SPIN_NAMES, 0.0) | reading.atoms
+            reading = replace(reading, atoms=atoms, sigmas=dict.fromkeys(SPIN_NAMES, reading.sigmas["minus"]))
+        self.readings[index] = reading
+
+    def _rename_earlier(self) -> None:
+        """Shots that are no longer held keep their counts, under the states that their clouds turned out to be."""
+        for index in range(self._first_index, self._held[0][0]):
+            if flags.STATES_ASSUMED in self.readings[index].flags:
+                self.readings[index] = _renamed(self.readings[index], self.regions, self._settings)
+
+    def _follow(self, centres: Floats, counter: Counter) -> None:
+        """Each region creeps toward its cloud, and an empty one goes with the rest."""
+        places = np.array([(region.row, region.column) for region in self.regions])
+        errors = centres - places - self._drift
+        seen = np.isfinite(errors[:, 0])
+        if not seen.any():
+            return
+        errors[~seen] = errors[seen].mean(axis=0)
+        self._drift += _DRIFT_GAIN * errors
+        if np.abs(self._drift).max() > max(1.0, _DRIFT_STEP_RADII * self.regions[0].radius):
+            moved = zip(self.regions, (places + self._drift).tolist(), strict=True)
+            regions = tuple(region._replace(row=row, column=column) for region, (row, column) in moved)
+            self._placement = replace(self._placement, regions=regions)
+            self._drift = np.zeros_like(self._drift)
+            held = [frames for _, frames in self._held]
+            self._counter = Counter(regions, self._settings, held[-1], held, counter.residue)
+
+
+def _distance(one: Region, other: Region) -> float:
+    return math.hypot(one.row - other.row, one.column - other.column)
+
+
+def _alike(new: Placement, old: Placement) -> bool:
+    if new.flags != old.flags or len(new.regions) != len(old.regions):
+        return False
+    return all(_distance(a, b) < 0.1 * a.radius for a, b in zip(new.regions, old.regions, strict=True))
+
+
+def _renamed(reading: Reading, regions: tuple[Region, ...], settings: ImagingSettings) -> Reading:
+    atoms = dict.fromkeys(SPIN_NAMES, 0.0)
+    sigmas = dict.fromkeys(SPIN_NAMES, min(reading.sigmas.values()))
+    renamed = []
+    for old in reading.regions:
+        new = min(regions, key=lambda region: _distance(region, old))
+        if _distance(new, old) < new.radius:
+            scale = settings.efficiency(old.name) / settings.efficiency(new.name)
+            atoms[new.name] += scale * reading.atoms[old.name]
+            sigmas[new.name] = scale * reading.sigmas[old.name]
+            renamed.append(old._replace(name=new.name))
+    return Reading(atoms, sigmas, tuple(renamed), reading.flags)

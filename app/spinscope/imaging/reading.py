@@ -1,0 +1,56 @@
+"""What one shot's image says."""
+
+import math
+from dataclasses import dataclass, field
+
+from spinscope.imaging.flags import UNUSABLE
+from spinscope.imaging.regions import SPIN_NAMES, Region
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """Atom numbers by region name. `sigmas` are the errors of imaging alone, without projection noise."""
+
+    atoms: dict[str, float]
+    sigmas: dict[str, float]
+    regions: tuple[Region, ...]
+    flags: tuple[str, ...]
+    covariances: dict[tuple[str, str], float] = field(default_factory=dict)
+    """Between pairs of spin states, each pair once. Overlapping clouds trade atoms in a fit."""
+
+    @property
+    def total(self) -> float:
+        return sum(self.atoms.values())
+
+    @property
+    def fractions(self) -> dict[str, float]:
+        total = self.total
+        return {name: atoms / total if total > 0 else math.nan for name, atoms in self.atoms.items()}
+
+    @property
+    def polarisation(self) -> float:
+        """P = (plus - minus)/total. NaN without the three states, or without atoms."""
+        fractions = self.fractions
+        return fractions.get("plus", math.nan) - fractions.get("minus", math.nan)
+
+    @property
+    def polarisation_sigma(self) -> float:
+        polarisation = self.polarisation
+        if math.isnan(polarisation):
+            return math.nan
+        spins = dict(zip(SPIN_NAMES, (1, 0, -1), strict=True))
+        slopes = {name: (spins.get(name, 0) - polarisation) / self.total for name in self.atoms}
+        variance = sum((slopes[name] * sigma) ** 2 for name, sigma in self.sigmas.items())
+        variance += 2 * sum(slopes[a] * slopes[b] * value for (a, b), value in self.covariances.items())
+        return math.sqrt(max(variance, 0.0))
+
+    @property
+    def usable(self) -> bool:
+        finite = all(map(math.isfinite, (*self.atoms.values(), *self.sigmas.values())))
+        return finite and self.total > 0 and UNUSABLE.isdisjoint(self.flags)
+
+
+def unread(regions: tuple[Region, ...], flags: tuple[str, ...]) -> Reading:
+    """For a shot in which nothing could be counted."""
+    names = [region.name for region in regions] or SPIN_NAMES
+    return Reading(dict.fromkeys(names, math.nan), dict.fromkeys(names, math.nan), regions, flags)
