@@ -35,7 +35,7 @@ def environment_works() -> bool:
 def make_environment() -> None:
     say(f"making {ENVIRONMENT}")
     try:
-        venv.create(ENVIRONMENT, with_pip=True, clear=True, symlinks=os.name != "nt")
+        venv.create(ENVIRONMENT, with_pip=True, clear=not PYTHON.exists(), symlinks=os.name != "nt")
     except (OSError, subprocess.CalledProcessError) as error:
         say(f"could not make it: {error}")
         say("on Debian and Ubuntu, the package python3-venv is needed")
@@ -80,7 +80,7 @@ def main(arguments: "list[str]") -> None:
         hand_over(["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments[1:]])
     else:
         install("")
-        hand_over(["-m", "spinscope", *arguments])
+        hand_over(["-P", "-m", "spinscope", *arguments])
 
 
 if __name__ == "__main__":

@@ -49,4 +49,5 @@ class Snapshot:
     def record(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
         result = result_record(self.recovery, self.score, len(self.used))
+        result["warnings"] = list(self.warnings)
         return {**result, "run": str(self.path), "simulated": self.manifest.simulated}

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+
+from spinscope.sequence.checks import check_shots
+from spinscope.sequence.compiler import compile_shot
+from spinscope.sequence.plan import make_plan
+from spinscope.sequence.prediction import predict_populations
+from spinscope.sequence.shots import cosine_shot, ramsey_shot, sine_shot
+from spinscope.settings.loading import SettingError
+from spinscope.signals import Pulse, Signal
+from spinscope_drivers.apparatus.propagator import populations, propagate_samples
+from spinscope_drivers.awg.interface import AwgLimits
+from spinscope_drivers.daq.interface import DaqLimits
+from tests.support.settings import settings_with
+
+SIGNAL = Signal(pulses=(Pulse(start_s=1.27e-3), Pulse(start_s=3.333e-3)))
+
+
+def dressed(settings, frequency_hz=4200.0):
+    return sine_shot(frequency_hz, settings.grid.build(), settings.sensor)
+
+
+def edges_s(compiled, settings, role):
+    high = (compiled.daq.lines & settings.daq.bit(role)) != 0
+    return (np.flatnonzero(np.diff(high)) + 1) / compiled.daq.rate_hz
+
+
+def play(compiled, settings, *, coil_hz_per_v=1000.0, delay_s=0.0, larmor_hz=603e3):
+    """What ideal instruments would do with the samples."""
+    time_s = edges_s(compiled, settings, "awg_trigger")[0] + (np.arange(len(compiled.rf_v)) + 0.5) / compiled.rf_rate_hz
+    coil_v = compiled.daq.coil_v[((time_s - delay_s) * compiled.daq.rate_hz).astype(int)]
+    state = propagate_samples(20e3 * compiled.rf_v, larmor_hz + coil_hz_per_v * coil_v, 1 / compiled.rf_rate_hz, 0.0)
+    return populations(state)
+
+
+@pytest.mark.parametrize("rate_hz", [7e6, 10e6, 20e6])
+@pytest.mark.parametrize("kind", ["sine", "cosine", "ramsey"])
+def test_the_samples_do_what_the_ideal_shot_does(kind, rate_hz):
+    settings = settings_with(awg__sample_rate_hz=rate_hz)
+    shot = {
+        "sine": dressed(settings),
+        "cosine": cosine_shot(4300.0, settings.grid.build(), settings.sensor),
+        "ramsey": ramsey_shot(1.3e-3, settings.sensor),
+    }[kind]
+    ideal = predict_populations(shot, SIGNAL, larmor_hz=603e3)
+    assert abs(ideal[0] - ideal[2]) > 0.1
+    # The counter-rotating term makes a pulse's edges matter at the level of Rabi / Larmor.
+    assert play(compile_shot(shot, SIGNAL, settings), settings) == pytest.approx(ideal, abs=0.012 if kind == "ramsey" else 0.004)
+
+
+def test_the_calibration_undoes_a_rigs_gains():
+    settings = settings_with(
+        calibration__coil_nt_per_v=-100, calibration__coil_delay_us=12, calibration__larmor_offset_hz=3000
+    )
+    shot = dressed(settings)
+    played = play(
+        compile_shot(shot, SIGNAL, settings), settings, coil_hz_per_v=-100 / 0.1428, delay_s=12e-6, larmor_hz=606e3
+    )
+    assert played == pytest.approx(predict_populations(shot, SIGNAL, larmor_hz=606e3), abs=0.004)
+
+
+def test_compression_is_inverted():
+    settings = settings_with(calibration__rf_compression_per_v2=0.02, awg__sample_rate_hz=100e6)
+    volts = np.abs(compile_shot(dressed(settings), SIGNAL, settings).rf_v).max()
+    assert 10e3 * volts * (1 - 0.02 * volts**2) == pytest.approx(20e3, rel=3e-4)
+
+
+@pytest.mark.parametrize(("points", "mains_hz", "crest_ms"), [(100, 50, 5), (100, 60, 1), (1000, 50, 5)])
+def test_sensing_is_centred_on_a_mains_crest(points, mains_hz, crest_ms):
+    settings = settings_with(grid__points=points, timing__mains_hz=mains_hz, calibration__mains_crest_ms=crest_ms)
+    timeline = compile_shot(dressed(settings), SIGNAL, settings).timeline
+    cycles = (timeline.origin / timeline.rate_hz + points * 25e-6 - crest_ms / 1e3) * mains_hz
+    assert cycles == pytest.approx(round(cycles), abs=2e-4)
+
+
+def test_the_lines_come_in_order_and_everything_ends_idle():
+    settings = settings_with(daq__probe_line=9)
+    compiled = compile_shot(dressed(settings), SIGNAL, settings)
+    trigger, release = (edges_s(compiled, settings, role)[0] for role in ("awg_trigger", "trap_release"))
+    assert release > trigger + len(compiled.rf_v) / compiled.rf_rate_hz
+    assert edges_s(compiled, settings, "gradient") - release == pytest.approx([1e-3, 5e-3])
+    assert edges_s(compiled, settings, "camera")[::2] - release == pytest.approx([15e-3, 35e-3, 55e-3])
+    assert edges_s(compiled, settings, "probe") - release == pytest.approx([15e-3, 15.1e-3, 35e-3, 35.1e-3])
+    assert len(compiled.daq.lines) % 2 == 0
+    for samples in (compiled.rf_v, compiled.daq.coil_v, compiled.daq.lines):
+        assert not samples[:4].any()
+        assert not samples[-4:].any()
+
+
+@pytest.mark.parametrize(
+    ("values", "name"),
+    [
+        ({"signal__amplitude_nt": 1000}, "limits.coil_v"),
+        ({"signal__amplitude_nt": 400, "signal__pulses_ms": "1.0, 1.0"}, "limits.coil_v"),
+        ({"limits__coil_on_ms": 0.3}, "limits.coil_on_ms"),
+        ({"limits__rf_peak_v": 1.9}, "limits.rf_peak_v"),
+        ({"limits__rf_on_ms": 5}, "limits.rf_on_ms"),
+        ({"limits__gradient_on_ms": 3}, "limits.gradient_on_ms"),
+        ({"calibration__rf_compression_per_v2": 0.1}, "calibration.rf_compression_per_v2"),
+        ({"calibration__rabi_hz_per_v": 3000, "limits__rf_peak_v": 9}, "calibration.rabi_hz_per_v"),
+        ({"signal__amplitude_nt": 2000, "limits__coil_v": 20}, "calibration.coil_nt_per_v"),
+        ({"sensor__larmor_hz": 2e6}, "awg.sample_rate_hz"),
+        ({"grid__points": 3000}, "awg.sample_rate_hz"),
+        ({"daq__sample_rate_hz": 2e6}, "daq.sample_rate_hz"),
+        ({"daq__sample_rate_hz": 1e3}, "daq.sample_rate_hz"),
+        ({"daq__camera_line": 8}, "daq.camera_line"),
+        ({"camera__exposure_us": 50}, "camera.exposure_us"),
+    ],
+)
+def test_a_plan_past_a_limit_is_refused(values, name):
+    awg, daq = AwgLimits(8, 1_000_000, 62.5e6, 5.0), DaqLimits(1e6, 10.0, 8)
+    good, bad = settings_with(run__seed=1), settings_with(run__seed=1, **values)
+    check_shots(make_plan(good).shots, make_plan(good).signal, good, awg, daq)
+    with pytest.raises(SettingError) as raised:
+        check_shots(make_plan(bad).shots, make_plan(bad).signal, bad, awg, daq)
+    assert raised.value.name == name
