@@ -48,7 +48,7 @@ HALF_TURN = rf_burst((12.5e-6, 20e3, 0))
 
 
 def shot_program(*, rf_at_s=2.5e-3, rf_s=5.1e-3, coil=None, without=(), wiring=WIRING, terminal="PFI0"):
-    """The nominal sequence. `coil` gives volts from the time since the trigger; `without` leaves lines low."""
+    """The nominal sequence. `coil` maps the time since the trigger to volts; `without` leaves lines low."""
     release_s = rf_at_s + rf_s
     image_s = release_s + 15e-3
     high_s = {

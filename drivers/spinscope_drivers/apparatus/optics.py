@@ -61,7 +61,7 @@ class Optics:
         down, across = (np.linspace(-1, 1, n) for n in self.shape)
         profile = np.outer(np.exp(-0.35 * (down + 0.1) ** 2), np.exp(-0.45 * (across - 0.15) ** 2))
         blotch = np.outer(np.exp(-((down - 0.3) ** 2) / 0.08), np.exp(-((across + 0.4) ** 2) / 0.05))
-        return (profile * (1 - 0.15 * blotch)).astype(np.float32)
+        return np.asarray(profile * (1 - 0.15 * blotch), dtype=np.float32)
 
     def probe(self, brightness: float, fringe_depth: float, fringe_phases: Floats) -> Image:
         """The intensity, in units of the saturation intensity."""
@@ -107,4 +107,4 @@ def digitise(light_counts: Image, noise_scale: float, rng: np.random.Generator) 
     if noise_scale:
         sigma = np.sqrt(light_counts / np.float32(ELECTRONS_PER_COUNT) + np.float32(READ_NOISE_COUNTS**2))
         counts += np.float32(noise_scale) * sigma * rng.standard_normal(counts.shape, dtype=np.float32)
-    return np.rint(np.clip(counts, 0, FULL_SCALE_COUNTS)).astype(np.uint16)
+    return np.asarray(np.rint(np.clip(counts, 0, FULL_SCALE_COUNTS)), dtype=np.uint16)

@@ -14,10 +14,9 @@ from spinscope_drivers.apparatus.cables import RfOutput
 from spinscope_drivers.arrays import Floats
 
 _KEYWORDS = """
-    ARBitrary ATTRibute BORDer BURSt BUS CATalog CENTer CLEar DAC DATA DELay ERRor EXTernal FILTer FORMat FPT FREE
-    FREQuency FUNCtion GATed IDLE IMMediate INFinity INTernal LOAD MANual MODE NCYCles NEGative NORMal OFF OFFSet
-    OUTPut PHASe POINts POSitive SINusoid SLOPe SOURce SRATe STATe STEP SWAPped SYSTem TDELay TRACe TRIGger
-    TRIGgered UNIT USER VOLatile VOLTage VPP
+    ARBitrary ATTRibute BORDer BURSt CENTer CLEar DELay ERRor EXTernal FILTer FORMat FREQuency FUNCtion GATed
+    IMMediate INFinity INTernal MANual NCYCles NEGative NORMal OFFSet OUTPut PHASe POINts POSitive SINusoid
+    SLOPe SOURce SRATe STATe SWAPped SYSTem TDELay TRACe TRIGger TRIGgered VOLatile VOLTage
 """
 _SHORT = {word.upper(): re.sub("[a-z]", "", word) for word in _KEYWORDS.split()}
 _QUEUE_LENGTH = 20

@@ -104,7 +104,8 @@ class ScpiLink:
             manager = pyvisa.ResourceManager(self._library)
         except (ValueError, OSError) as error:
             raise DeviceSetupError(
-                f"AWG: no VISA library was found ({error}). Install Keysight IO Libraries, NI-VISA or pyvisa-py."
+                f"AWG: no VISA library was found ({error}). "
+                "Install Keysight IO Libraries, NI-VISA or pyvisa-py."
             ) from error
         try:
             return manager.open_resource(self._address, open_timeout=max(1, round(1e3 * self._timeout_s)))
@@ -183,7 +184,8 @@ class ScpiLink:
 
     def _unreachable(self, doing: str, error: Exception) -> DeviceError:
         return DeviceError(
-            f"AWG: cannot reach {self._address} ({doing}: {error}). Check awg.address, the cable and the power."
+            f"AWG: cannot reach {self._address} ({doing}: {error}). "
+            "Check awg.address, the cable and the power."
         )
 
     def _nonsense(self, command: str, reply: str) -> DeviceError:

@@ -130,7 +130,8 @@ class ScpiAwg(Awg):
             )
         if not 0 < rate_hz <= limits.max_rate_hz:
             raise DeviceSetupError(
-                f"AWG: it plays at most {limits.max_rate_hz:g} Sa/s, not {rate_hz:g}. Change awg.sample_rate_hz."
+                f"AWG: it plays at most {limits.max_rate_hz:g} Sa/s, not {rate_hz:g}. "
+                "Change awg.sample_rate_hz."
             )
         peak_v = float(np.abs(samples_v).max())
         if not peak_v <= limits.max_peak_v:

@@ -44,7 +44,7 @@ class Task:
 
 
 class CardTwin:
-    """A PCIe-6363, or with 8 clocked lines a 6361. Callers hold `changed`. A program plays in no real time."""
+    """A PCIe-6363, or with 8 clocked lines a 6361. Callers hold `changed`. Playing takes no real time."""
 
     def __init__(self, lab: SimulatedLab, clocked_lines: int = 32) -> None:
         self.lab, self.name, self.clocked_lines = lab, lab.wiring.device, clocked_lines
@@ -132,6 +132,16 @@ class CardTwin:
             task.edge_at = time.monotonic() + self.lab.wait_for_edge_s(task.trigger)
             self._play_if_due()
 
+    def stop(self, task: Task) -> None:
+        """An output keeps what writing its buffer reserved."""
+        task.running = False
+        if task.kind == "ai":
+            task.reserved, task.data = False, np.empty(0)
+
+    def unreserve(self, task: Task) -> None:
+        self._require_idle(task)
+        task.reserved, task.data = False, np.empty(0)
+
     def wait(self, task: Task, timeout_s: float) -> bool:
         """Whether the task is done."""
         deadline = time.monotonic() + (timeout_s if timeout_s >= 0 else math.inf)
@@ -207,8 +217,9 @@ class CardTwin:
 
     def _worst_moment(self, port: NDArray[np.uint32] | None, ticks: int) -> int:
         """While the gradient is on, if it ever is."""
-        gradient = [] if port is None else np.flatnonzero(port & self.lab.wiring.bit("gradient"))
-        return int(gradient[len(gradient) // 2]) + 1 if len(gradient) else ticks // 2
+        if port is None or not (gradient := np.flatnonzero(port & self.lab.wiring.bit("gradient"))).size:
+            return ticks // 2
+        return int(gradient[gradient.size // 2]) + 1
 
 
 def _quantised(volts: Floats) -> Floats:

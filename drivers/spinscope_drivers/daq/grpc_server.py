@@ -13,7 +13,7 @@ import grpc
 import numpy as np
 from nidaqmx import GrpcSessionOptions
 from nidaqmx._stubs import nidaqmx_pb2 as messages
-from nidaqmx.constants import AcquisitionType, Edge
+from nidaqmx.constants import AcquisitionType, Edge, TaskMode
 
 from spinscope_drivers.daq.card_twin import MAX_RATES_HZ, RANGE_V, CardError, CardTwin, Task
 
@@ -135,7 +135,12 @@ class _Calls:
         self._card.start(self._task(request))
 
     def StopTask(self, request: Any) -> None:
-        self._task(request).running = False
+        self._card.stop(self._task(request))
+
+    def TaskControl(self, request: Any) -> None:
+        if request.action_raw != TaskMode.TASK_UNRESERVE.value:
+            raise CardError(-200538, "This twin can only unreserve a task")
+        self._card.unreserve(self._task(request))
 
     def WaitUntilTaskDone(self, request: Any) -> None:
         if not self._card.wait(self._task(request), request.time_to_wait):

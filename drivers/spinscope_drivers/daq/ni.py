@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, Literal
 
 import nidaqmx
 import numpy as np
-from nidaqmx.constants import AcquisitionType, Edge, LineGrouping
+from nidaqmx.constants import AcquisitionType, Edge, TaskMode
 from nidaqmx.stream_readers import AnalogSingleChannelReader
 from nidaqmx.stream_writers import AnalogSingleChannelWriter, DigitalSingleChannelWriter
 from nidaqmx.system import Device, PhysicalChannel, System
@@ -16,22 +16,23 @@ from spinscope_drivers.arrays import Floats
 from spinscope_drivers.config import LINE_ROLES, DaqConfig
 from spinscope_drivers.daq.interface import Daq, DaqLimits, DaqProgram
 from spinscope_drivers.daq.ni_errors import NOT_DONE, explain
+from spinscope_drivers.daq.ni_tasks import Tasks
 from spinscope_drivers.errors import DeviceError, DeviceSetupError
 
 _SPARE_TICKS = 2
-"""The coil's clock runs on this much longer, as some cards need one more edge to end a task that follows it."""
-_MONITOR_RANGE_V = 10.0
+"""Some cards need one more clock edge to end a task, so the coil's clock runs on this much longer."""
 
 
 class NiDaq(Daq):
-    """Tasks live for one program, so that nothing of one shot's set-up can reach the next."""
+    """Tasks are reused while shots keep their shape and nothing fails, but hold nothing between shots."""
 
     def __init__(self, config: DaqConfig, grpc_options: Any = None) -> None:
         self._config, self._grpc = config, grpc_options
         self._limits: DaqLimits | None = None
-        self._tasks: dict[str, Any] = {}
+        self._static, self._clocked = Tasks(config, grpc_options), Tasks(config, grpc_options)
+        self._shape: tuple[int, float, str | None] | None = None
         self._samples = 0
-        self._started = False
+        self._phase: Literal["idle", "loaded", "started"] = "idle"
 
     @property
     def limits(self) -> DaqLimits:
@@ -53,82 +54,59 @@ class NiDaq(Daq):
             identity = f"National Instruments,{device.product_type},{device.serial_num:X},{name}"
             self.note(f"< {identity}")
             self._limits = self._read_limits(device)
-            self.hold(0.0, 0)
+            self._switch_off()
             self._check_wiring(device)
         return identity
 
     def make_safe(self) -> None:
         if self._limits is not None:
             with suppress(DeviceError):
-                self.hold(0.0, 0)
+                self._switch_off()
                 return
         self.connect()
 
     def close(self) -> None:
         if self._limits is not None:
             with suppress(DeviceError):
-                self.hold(0.0, 0)
-        self._drop_tasks()
+                self._switch_off()
         self._limits = None
 
     def hold(self, coil_v: float, lines: int) -> None:
         self._check_levels(abs(coil_v), lines)
-        self._drop_tasks()
-        try:
-            with self._doing(f"setting the coil to {coil_v:g} V"):
-                AnalogSingleChannelWriter(self._coil_task().out_stream).write_one_sample(
-                    coil_v, self._config.timeout_s
-                )
-        except DeviceError:
-            if lines:
-                raise
-            # The gradient must still go off when the coil cannot be reached.
-            with suppress(DeviceError):
-                self._hold_lines(0)
-            raise
+        if self._phase != "idle":
+            self._drop_tasks()
+        self._hold_coil(coil_v)
         self._hold_lines(lines)
 
     def load(self, program: DaqProgram) -> None:
         self._check_program(program)
-        self._drop_tasks()
-        self._samples = samples = program.coil_v.size
-        timeout_s, device = self._config.timeout_s, self._config.device
-        with self._doing(f"loading {samples} samples at {program.rate_hz:g} Hz"):
-            coil = self._clocked(self._coil_task(), program.rate_hz, samples + _SPARE_TICKS, "")
-            if not math.isclose(kept_hz := coil.timing.samp_clk_rate, program.rate_hz, rel_tol=1e-7):
-                raise DeviceSetupError(
-                    f"DAQ: the card would play {program.rate_hz:.10g} Hz as {kept_hz:.10g} Hz. "
-                    "Set daq.sample_rate_hz to a rate that divides 100 MHz."
-                )
-            if program.start_terminal is not None:
-                terminal = f"/{device}/{program.start_terminal}"
-                coil.triggers.start_trigger.cfg_dig_edge_start_trig(terminal, Edge.RISING)
-            clock = f"/{device}/ao/SampleClock"
-            lines = self._clocked(self._lines_task(), program.rate_hz, samples, clock)
-            if self._config.monitor_channel:
-                self._clocked(self._monitor_task(), program.rate_hz, samples + 1, clock)
-            coil_v = np.pad(program.coil_v.astype(np.float64), (0, _SPARE_TICKS), "edge")
-            port = np.ascontiguousarray(program.lines, dtype=np.uint32)
-            _unchecked(AnalogSingleChannelWriter(coil.out_stream)).write_many_sample(coil_v, timeout_s)
-            _unchecked(DigitalSingleChannelWriter(lines.out_stream)).write_many_sample_port_uint32(
-                port, timeout_s
-            )
+        self._samples, timeout_s = program.coil_v.size, self._config.timeout_s
+        coil_v = np.pad(program.coil_v.astype(np.float64), (0, _SPARE_TICKS), "edge")
+        port = np.ascontiguousarray(program.lines, dtype=np.uint32)
+        with self._doing(f"loading {self._samples} samples at {program.rate_hz:g} Hz"):
+            shape = (self._samples, program.rate_hz, program.start_terminal)
+            if self._phase != "idle" or shape != self._shape:
+                self._clocked.clear()
+                self._set_up(*shape)
+            self._shape, self._phase = shape, "loaded"
+            coil = _unchecked(AnalogSingleChannelWriter(self._clocked.by_name["coil"].out_stream))
+            coil.write_many_sample(coil_v, timeout_s)
+            lines = _unchecked(DigitalSingleChannelWriter(self._clocked.by_name["lines"].out_stream))
+            lines.write_many_sample_port_uint32(port, timeout_s)
 
     def start(self) -> None:
-        if not self._tasks or self._started:
-            raise DeviceError("DAQ: there is no program to start. Load one first.")
+        self._require("loaded")
         with self._doing("starting"):
             # The coil goes last, because the others follow its clock.
-            for name in ("monitor", "lines", "coil"):
-                if name in self._tasks:
-                    self._tasks[name].start()
-        self._started = True
+            for task in reversed(self._clocked.by_name.values()):
+                task.start()
+        self._phase = "started"
 
     def wait(self, timeout_s: float) -> bool:
-        self._require_started()
+        self._require("started")
         with self._doing("playing the shot", noted=False):
             try:
-                self._tasks["coil"].wait_until_done(max(timeout_s, 0.0))
+                self._clocked.by_name["coil"].wait_until_done(max(timeout_s, 0.0))
             except nidaqmx.DaqError as error:
                 if error.error_code == NOT_DONE:
                     return False
@@ -137,23 +115,45 @@ class NiDaq(Daq):
         return True
 
     def finish(self) -> Floats | None:
-        self._require_started()
-        monitor_v = None
+        self._require("started")
+        tasks = self._clocked.by_name
         with self._doing("ending the shot"):
             # An underflow of the lines shows only in their own task.
-            self._tasks["lines"].wait_until_done(self._config.timeout_s)
-            if monitor := self._tasks.get("monitor"):
-                read_v = np.empty(self._samples + 1)
-                reader = _unchecked(AnalogSingleChannelReader(monitor.in_stream))
-                reader.read_many_sample(read_v, read_v.size, self._config.timeout_s)
-                # The edge that puts out a sample reads what the one before it left.
-                monitor_v = read_v[1:]
-        self._drop_tasks()
+            tasks["lines"].wait_until_done(self._config.timeout_s)
+            monitor_v = self._read_monitor(tasks["monitor"]) if "monitor" in tasks else None
+            for task in tasks.values():
+                task.stop()
+            # Writing a buffer reserved these two, and stopping does not undo that.
+            for name in ("coil", "lines"):
+                tasks[name].control(TaskMode.TASK_UNRESERVE)
+        self._phase = "idle"
         return monitor_v
 
-    def _require_started(self) -> None:
-        if not self._started:
-            raise DeviceError("DAQ: no program is playing. Load and start one first.")
+    def _set_up(self, samples: int, rate_hz: float, start_terminal: str | None) -> None:
+        device, coil = self._config.device, self._clocked.coil(self.limits.max_output_v)
+        _set_clock(coil, rate_hz, samples + _SPARE_TICKS, "")
+        if not math.isclose(kept_hz := coil.timing.samp_clk_rate, rate_hz, rel_tol=1e-7):
+            raise DeviceSetupError(
+                f"DAQ: the card would play {rate_hz:.10g} Hz as {kept_hz:.10g} Hz. "
+                "Set daq.sample_rate_hz to a rate that divides 100 MHz."
+            )
+        if start_terminal is not None:
+            coil.triggers.start_trigger.cfg_dig_edge_start_trig(f"/{device}/{start_terminal}", Edge.RISING)
+        clock = f"/{device}/ao/SampleClock"
+        _set_clock(self._clocked.lines(), rate_hz, samples, clock)
+        if self._config.monitor_channel:
+            _set_clock(self._clocked.monitor(), rate_hz, samples + 1, clock)
+
+    def _read_monitor(self, task: Any) -> Floats:
+        read_v = np.empty(self._samples + 1)
+        reader = _unchecked(AnalogSingleChannelReader(task.in_stream))
+        reader.read_many_sample(read_v, read_v.size, self._config.timeout_s)
+        # The edge that puts out a sample reads what the one before it left.
+        return read_v[1:]
+
+    def _require(self, phase: str) -> None:
+        if self._phase != phase:
+            raise DeviceError(f"DAQ: no program is {phase} now. The order is load, start, wait, finish.")
 
     def _read_limits(self, device: Any) -> DaqLimits:
         rates_hz = [device.ao_max_rate, device.do_max_rate]
@@ -174,10 +174,10 @@ class NiDaq(Daq):
         for setting in ("mains_terminal", "external_terminal"):
             if f"/{config.device}/{getattr(config, setting)}".lower() not in terminals:
                 raise DeviceSetupError(
-                    f"DAQ: the card has no terminal {getattr(config, setting)}. Set daq.{setting} to a PFI input."
+                    f"DAQ: the card has no {getattr(config, setting)}. Set daq.{setting} to a PFI input."
                 )
         if config.monitor_channel:
-            self._monitor_task()
+            self._static.monitor()
             self._drop_tasks()
 
     def _check_levels(self, peak_v: float, lines: int) -> None:
@@ -203,47 +203,29 @@ class NiDaq(Daq):
                 "Change daq.sample_rate_hz."
             )
 
+    def _switch_off(self) -> None:
+        self._drop_tasks()
+        try:
+            self._hold_coil(0.0)
+        finally:
+            # The gradient must go off even if the coil cannot be reached.
+            self._hold_lines(0)
+            self._drop_tasks()
+
+    def _hold_coil(self, coil_v: float) -> None:
+        with self._doing(f"setting the coil to {coil_v:g} V"):
+            writer = AnalogSingleChannelWriter(self._static.coil(self.limits.max_output_v).out_stream)
+            writer.write_one_sample(coil_v, self._config.timeout_s)
+
     def _hold_lines(self, lines: int) -> None:
         with self._doing(f"setting port0 to {lines:#x}"):
-            writer = DigitalSingleChannelWriter(self._lines_task().out_stream)
+            writer = DigitalSingleChannelWriter(self._static.lines().out_stream)
             writer.write_one_sample_port_uint32(lines, self._config.timeout_s)
-        self._drop_tasks()
-
-    def _new_task(self, name: str) -> Any:
-        self._tasks[name] = nidaqmx.Task(grpc_options=self._grpc)
-        return self._tasks[name]
-
-    def _coil_task(self) -> Any:
-        task, range_v = self._new_task("coil"), self.limits.max_output_v
-        channel = f"{self._config.device}/{self._config.coil_channel}"
-        task.ao_channels.add_ao_voltage_chan(channel, min_val=-range_v, max_val=range_v)
-        return task
-
-    def _lines_task(self) -> Any:
-        task = self._new_task("lines")
-        task.do_channels.add_do_chan(
-            f"{self._config.device}/port0", line_grouping=LineGrouping.CHAN_FOR_ALL_LINES
-        )
-        return task
-
-    def _monitor_task(self) -> Any:
-        task, channel = self._new_task("monitor"), f"{self._config.device}/{self._config.monitor_channel}"
-        task.ai_channels.add_ai_voltage_chan(channel, min_val=-_MONITOR_RANGE_V, max_val=_MONITOR_RANGE_V)
-        return task
-
-    def _clocked(self, task: Any, rate_hz: float, samples: int, clock: str) -> Any:
-        # Without a count, DAQmx repeats or cuts the buffer to 1,000 samples.
-        task.timing.cfg_samp_clk_timing(
-            rate_hz, source=clock, sample_mode=AcquisitionType.FINITE, samps_per_chan=samples
-        )
-        return task
 
     def _drop_tasks(self) -> None:
-        """Clearing a task aborts it. The coil's was made first and goes first, which stops the clock."""
-        tasks, self._tasks, self._started = self._tasks, {}, False
-        for task in tasks.values():
-            with suppress(nidaqmx.errors.Error, nidaqmx.DaqWarning):
-                task.close()
+        self._shape, self._phase = None, "idle"
+        self._clocked.clear()
+        self._static.clear()
 
     @contextmanager
     def _doing(self, doing: str, *, noted: bool = True) -> Iterator[None]:
@@ -257,6 +239,12 @@ class NiDaq(Daq):
                 self.note(f"< {error}")
                 raise explain(error, doing) from error
             raise
+
+
+def _set_clock(task: Any, rate_hz: float, samples: int, source: str) -> None:
+    """Without a count, DAQmx repeats or cuts the buffer to 1,000 samples."""
+    finite = AcquisitionType.FINITE
+    task.timing.cfg_samp_clk_timing(rate_hz, source=source, sample_mode=finite, samps_per_chan=samples)
 
 
 def _unchecked(stream: Any) -> Any:
