@@ -14,8 +14,9 @@ from spinscope.settings.imaging import ImagingSettings
 from spinscope_drivers.arrays import Floats, Pixels
 
 CLIPPED_SHARE = 0.003
-UNLIT_SHARE = 0.1
-EDGE_WIDTHS = 2.0
+OPAQUE_PIXELS = 9
+BEAM_RATIO = 5.0
+"""Beyond this change between the two frames, one of them had no probe light."""
 MINOR_CLOUD = 0.05
 """A cloud with less than this share cannot spoil a shot by where it lies."""
 
@@ -34,52 +35,43 @@ class Assessment:
 def assess(frames: Frames, settings: ImagingSettings) -> Assessment:
     if not frames.sound:
         return Assessment(0.0, 0.0, (flags.BAD_FRAMES,))
-    block = min(max(round(math.sqrt(frames.atoms.size) / 64), 1), 8, min(frames.atoms.shape) // 4)
+    block = _block_size(frames.atoms.shape)
     dark = _binned(frames.dark, block)
     through, probe = _binned(frames.atoms, block) - dark, _binned(frames.probe, block) - dark
     lit = probe > least_light(probe, frames.read_noise_counts)
-    beam_counts = float(np.median(probe[lit])) if lit.mean() > 0.01 else 0.0
-    if beam_counts == 0 or not 0.2 < (scale := _background_ratio(through[lit] / probe[lit], probe[lit])) < 5:
+    beam_counts = _median(probe[lit]) if lit.mean() > 0.01 else 0.0
+    scale = _background_ratio(through[lit] / probe[lit], probe[lit]) if beam_counts else 0.0
+    if not 1 / BEAM_RATIO < scale < BEAM_RATIO:
         return Assessment(0.0, beam_counts, (flags.UNLIT_REGION,))
     light = np.where(lit, np.minimum(probe / beam_counts, 2.0), 0.0)
     probe = np.where(lit, scale * probe, 1.0)
     seen = DensityMap(np.where(lit, density(through, probe, None), 0.0), light, block)
-    clipped = _clipped_share(frames, block)
+    inside = lit & np.any([seen.within(c, c.radius) for c in seen.clouds] or [lit], axis=0)
+    raised = [flags.CLIPPED_PROBE] if _clipped_share(frames, block, inside) > CLIPPED_SHARE else []
     if not seen.clouds:
-        swapped = DensityMap(-seen.density, light, block).clouds
-        raised = [flags.SWAPPED_FRAMES if swapped else flags.NO_ATOMS]
-        raised += [flags.CLIPPED_PROBE] * bool(clipped[lit].mean() > CLIPPED_SHARE)
+        raised.append(flags.SWAPPED_FRAMES if DensityMap(-seen.density, light, block).clouds else flags.NO_ATOMS)
         return Assessment(0.0, beam_counts, flags.in_order(raised), (), seen)
 
-    widths = np.min([seen.distances(cloud.row, cloud.column) / cloud.width for cloud in seen.clouds], axis=0)
-    inside, core = (widths < 3.3) & lit, widths < 2
-    total = float(density(through[inside], probe[inside], settings.saturation_counts).sum()) * block**2
-    major = [cloud for cloud in seen.clouds if _size(cloud) > MINOR_CLOUD * max(map(_size, seen.clouds))]
-    opaque = is_opaque(through, probe, frames.read_noise_counts) & inside
+    through, probe = through[inside], probe[inside]
+    atoms = float(density(through, probe, settings.saturation_counts).sum()) * block**2 * settings.atoms_per_density
+    major = [cloud for cloud in seen.clouds if cloud.mass > MINOR_CLOUD * seen.clouds[0].mass]
     checks = {
-        flags.CLIPPED_PROBE: clipped[inside].mean() > CLIPPED_SHARE,
-        flags.OPAQUE_CORE: opaque.sum() * block**2 >= 9,
-        flags.UNLIT_REGION: any(_is_unlit(seen, cloud) for cloud in major),
-        flags.CLOUD_AT_EDGE: any(at_edge(c.row, c.column, c.width, frames.atoms.shape) for c in major),
+        flags.OPAQUE_CORE: is_opaque(through, probe, frames.read_noise_counts).sum() * block**2 >= OPAQUE_PIXELS,
+        flags.UNLIT_REGION: any(cloud.at_darkness for cloud in major),
+        flags.CLOUD_AT_EDGE: any(cloud.at_edge for cloud in major),
     }
-    probe_counts = float(np.median(probe[core & lit])) / scale if (core & lit).any() else beam_counts
-    raised = [flag for flag, failed in checks.items() if failed]
-    return Assessment(
-        total * settings.atoms_per_density, probe_counts, flags.in_order(raised), seen.clouds, seen
-    )
+    raised += [flag for flag, failed in checks.items() if failed]
+    return Assessment(atoms, _median(probe) / scale, flags.in_order(raised), seen.clouds, seen)
 
 
-def at_edge(row: float, column: float, width: float, shape: tuple[int, ...]) -> bool:
-    return min(row, column, shape[0] - 1 - row, shape[1] - 1 - column) < EDGE_WIDTHS * width
+def _block_size(shape: tuple[int, ...]) -> int:
+    """Four pixels, but fewer in a small frame, and in a large one as many as keep the map under 170 across."""
+    usual = min(4, max(1, round(math.sqrt(math.prod(shape)) / 56)))
+    return min(max(usual, math.ceil(max(shape) / 170)), min(shape) // 4)
 
 
-def _size(cloud: Cloud) -> float:
-    return cloud.peak * cloud.width**2
-
-
-def _is_unlit(seen: DensityMap, cloud: Cloud) -> bool:
-    core = seen.distances(cloud.row, cloud.column) < 2 * cloud.width
-    return bool((seen.light[core] == 0).mean() > UNLIT_SHARE)
+def _median(values: Floats) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else 0.0
 
 
 def _binned(frame: Pixels | NDArray[np.bool_], block: int) -> Floats:
@@ -88,8 +80,11 @@ def _binned(frame: Pixels | NDArray[np.bool_], block: int) -> Floats:
     return strips.reshape(rows, columns, block) @ np.full(block, 1 / block**2)
 
 
-def _clipped_share(frames: Frames, block: int) -> Floats:
-    return _binned((frames.probe >= frames.clip_counts) | (frames.atoms >= frames.clip_counts), block)
+def _clipped_share(frames: Frames, block: int, inside: NDArray[np.bool_]) -> float:
+    brighter = np.maximum(frames.probe, frames.atoms)
+    if float(brighter.max()) < frames.clip_counts or not inside.any():
+        return 0.0
+    return float(_binned(brighter >= frames.clip_counts, block)[inside].mean())
 
 
 def _background_ratio(ratios: Floats, light: Floats) -> float:
@@ -100,4 +95,4 @@ def _background_ratio(ratios: Floats, light: Floats) -> float:
     third = len(ordered) // 3
     start = int(np.argmin(ordered[third:] / ordered[:-third]))
     mode, span = ordered[start + third // 2], ordered[start + third] - ordered[start]
-    return float(np.median(ordered[np.abs(ordered - mode) <= 3 * span]))
+    return _median(ordered[np.abs(ordered - mode) <= 3 * span])

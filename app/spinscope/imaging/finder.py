@@ -53,7 +53,7 @@ class SpinFinder:
             return self._name(*parted, ())
         if (line := _three_in_line(clouds)) is not None:
             return self._name(line, width, ())
-        clouds = tuple(cloud for cloud in clouds if _mass(cloud) > 0.01 * max(map(_mass, clouds)))
+        clouds = tuple(cloud for cloud in clouds if cloud.mass > 0.01 * clouds[0].mass)
         if len(clouds) == 2:
             return self._name(*self._complete(self.mean, clouds))
         lone = Region("minus", clouds[0].row, clouds[0].column, clouds[0].radius)
@@ -96,14 +96,10 @@ class SpinFinder:
         return line, width, () if traced else (flags.STATES_ASSUMED,)
 
 
-def _mass(cloud: Cloud) -> float:
-    return cloud.peak * cloud.width**2
-
-
 def _three_in_line(clouds: tuple[Cloud, ...]) -> Floats | None:
     """Three evenly spaced clouds that hold nearly all the atoms, in order along their line."""
-    for three in combinations(sorted(clouds, key=_mass, reverse=True)[:6], 3):
-        if sum(map(_mass, three)) < 0.9 * sum(map(_mass, clouds)):
+    for three in combinations(clouds[:6], 3):
+        if sum(cloud.mass for cloud in three) < 0.9 * sum(cloud.mass for cloud in clouds):
             continue
         points = np.array([(cloud.row, cloud.column) for cloud in three])
         for middle in range(3):
@@ -115,7 +111,7 @@ def _three_in_line(clouds: tuple[Cloud, ...]) -> Floats | None:
 
 def _part_overlapping(mean: DensityMap) -> tuple[Floats, float] | None:
     """Three Gaussians along the long axis of the atoms, if they fit far better than fewer would."""
-    near = np.any([mean.distances(c.row, c.column) < 1.5 * c.radius for c in mean.clouds], axis=0)
+    near = np.any([mean.within(c, 1.5 * c.radius) for c in mean.clouds], axis=0)
     points, densities, light = (
         mean.pixel(np.argwhere(near).astype(float)),
         mean.density[near],

@@ -36,7 +36,7 @@ class Frames:
     def clip_counts(self) -> float:
         """The level at which the camera clips. Files seldom say, but pixels pile up there."""
         stated = self.full_scale_counts or math.inf
-        frame = max(self.probe[::2, ::2], self.atoms[::2, ::2], key=lambda frame: float(frame.max()))
+        frame = self.probe
         top = float(frame.max())
         piled = np.count_nonzero(frame == top)
         if top >= stated or piled < _PILE_UP_PIXELS or top <= 0:

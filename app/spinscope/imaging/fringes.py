@@ -1,32 +1,37 @@
 """Fringe removal: rebuilding the probe that lit the atoms from recent probes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dposv
 
-from spinscope.imaging.layout import Singles
+from spinscope.imaging import kernels
+from spinscope.imaging.density import density, least_light, optical_density
+from spinscope.imaging.frames import Frames
+from spinscope.imaging.kernels import Singles
+from spinscope.settings.imaging import ImagingSettings
 from spinscope_drivers.arrays import Floats
 
 _PIXELS_A_PROBE = 20
 
 
 class ProbeLibrary:
-    """The last few probes, as vectors whose `fitted` part is free of atoms.
+    """The last few probes, as vectors whose last len(light) pixels are free of atoms.
 
-    The rebuilt probe is sum(c_k p_k), where c minimises sum((through - sum(c_k p_k))^2 / light) over that part.
+    The rebuilt probe is sum(c_k p_k), where c minimises sum((through - sum(c_k p_k))^2 / light) over those pixels.
     A new probe changes one row of the Gram matrix, so a shot costs probes x pixels, not probes^2 x pixels.
     Probes are held as differences from the first: they are so alike that single precision would lose the fringes.
     """
 
-    def __init__(self, capacity: int, first: Singles, fitted: slice, light: Singles) -> None:
+    def __init__(self, capacity: int, first: Singles, light: Singles) -> None:
         self._capacity = max(1, min(capacity, len(light) // _PIXELS_A_PROBE))
-        self._fitted = fitted
+        self._start = len(first) - len(light)
         self._weights = 1 / light
-        self._rows: NDArray[np.float32] = np.zeros((self._capacity + 1, len(first)), np.float32)
+        self._rows: Singles = np.zeros((self._capacity + 1, len(first)), np.float32)
         self._rows[0] = first
         self._gram = np.zeros((self._capacity + 1, self._capacity + 1))
-        self._gram[0, 0] = first[fitted].astype(float) ** 2 @ self._weights
         self._added = 0
+        self._stale = {0}
 
     def __len__(self) -> int:
         return min(self._added, self._capacity)
@@ -36,22 +41,42 @@ class ProbeLibrary:
         slot = 1 + self._added % self._capacity
         self._added += 1
         np.subtract(probe, self._rows[0], out=self._rows[slot])
-        products = self._products(self._rows[slot])
-        self._gram[slot, : len(products)] = self._gram[: len(products), slot] = products
+        self._stale.add(slot)
 
     def rebuild(self, through: Singles) -> tuple[Singles, float]:
         """The probe, and its noise variance as a share of one probe's."""
         size = len(self) + 1
-        gram = self._gram[:size, :size]
+        rows, gram = self._rows[:size], self._gram[:size, :size]
+        change = through - rows[0]
+        for slot in sorted(self._stale) or [0]:
+            gram[slot], products = kernels.overlaps(rows, self._start, self._weights, rows[slot], change)
+            gram[:, slot] = gram[slot]
+        self._stale.clear()
         # Probe k is row 0 plus row k.
-        overlaps = gram[1:, 1:] + gram[0, 1:] + gram[1:, :1] + gram[0, 0]
-        products = self._products(through - self._rows[0]) + gram[0]
+        normal = gram[1:, 1:] + gram[0, 1:] + gram[1:, :1] + gram[0, 0]
+        products += gram[0]
         # The ridge only matters where probes repeat exactly.
-        overlaps.flat[::size] += 1e-9 * gram[0, 0] + 1e-6 * gram.diagonal()[1:]
-        coefficients: Floats = dposv(overlaps, products[1:] + products[0])[1]
+        normal.flat[::size] += 1e-9 * gram[0, 0] + 1e-5 * gram.diagonal()[1:]
+        coefficients = np.linalg.solve(normal, products[1:] + products[0])
         mix = np.concatenate([[coefficients.sum()], coefficients]).astype(np.float32)
-        return mix @ self._rows[:size], float(coefficients @ coefficients)
+        return kernels.combine(rows, mix), float(coefficients @ coefficients)
 
-    def _products(self, vector: Singles) -> Floats:
-        weighted = vector[self._fitted] * self._weights
-        return (self._rows[: len(self) + 1, self._fitted] @ weighted).astype(float)
+
+def fringe_free_density(
+    frames: Frames, others: Sequence[Frames], atoms_at: NDArray[np.bool_], settings: ImagingSettings
+) -> Floats:
+    """The whole image, against a probe rebuilt from its own and `others`' outside `atoms_at`. NaN where unlit."""
+    plain = optical_density(frames, settings)
+    lit = np.isfinite(plain)
+    if not frames.sound or np.count_nonzero(free := lit & ~atoms_at) < _PIXELS_A_PROBE:
+        return plain
+    order = np.concatenate([np.flatnonzero(lit & atoms_at), np.flatnonzero(free)])
+    shots = [shot for shot in others if shot is not frames and shot.sound and shot.atoms.shape == plain.shape]
+    through = np.subtract(frames.atoms, frames.dark, dtype=np.float32).ravel()[order]
+    own, *probes = (np.subtract(s.probe, s.dark, dtype=np.float32).ravel()[order] for s in (frames, *shots))
+    library = ProbeLibrary(settings.fringe_probes, own, own[-np.count_nonzero(free) :])
+    for probe in (*probes, own):
+        library.add(probe)
+    rebuilt = np.maximum(library.rebuild(through)[0], least_light(own, 0.0))
+    plain.flat[order] = density(through, rebuilt, settings.saturation_counts)
+    return plain

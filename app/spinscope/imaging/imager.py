@@ -18,7 +18,7 @@ from spinscope_drivers.arrays import Floats
 
 __all__ = ["Imager", "Reading"]
 
-_REREAD_AT = (1, 2, 3, 4, 6, 8, 12, 16)
+_REREAD_AT = (1, 2, 3, 4, 8, 16)
 _MOST_HELD_BYTES = 160 * 2**20
 _DRIFT_GAIN = 0.2
 _DRIFT_STEP_RADII = 0.04

@@ -4,98 +4,134 @@ Every later step works on one flat vector of them: the regions' pixels first, th
 """
 
 import math
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
+from spinscope.imaging import kernels
 from spinscope.imaging.density import least_light
 from spinscope.imaging.frames import Frames
+from spinscope.imaging.kernels import Indices, Singles
 from spinscope.imaging.regions import Region
-from spinscope_drivers.arrays import Floats
-
-Singles = NDArray[np.float32]
-Indices = NDArray[np.intp]
+from spinscope_drivers.arrays import Floats, Pixels
 
 # In radii. The gap keeps a cloud's wings out of its own background.
 _RING_FROM, _RING_TO = 1.1, 1.7
-_FAR_PIXELS = 6000
+_RING_PIXELS, _FAR_PIXELS = 10_000, 4_000
 _FEWEST_RING_PIXELS = 30
-_MOST_BLANKS = 12
+_MOST_BLANKS = 10
+
+_Terms = tuple[Indices, Floats]
+_NO_TERMS: _Terms = (np.empty(0, np.intp), np.empty(0))
+
+
+@dataclass(frozen=True)
+class Light:
+    """A shot's counts above the dark frame. The tallies have an entry for each region, then the background's."""
+
+    through: Singles
+    probe: Singles
+    through_sums: Floats
+    probe_sums: Floats
+    unlit: Floats
+    clipped: Floats
+
+    @property
+    def ratio(self) -> float:
+        """How much brighter the beam was in the atoms frame."""
+        return float(self.through_sums[-1] / self.probe_sums[-1]) if self.probe_sums[-1] > 0 else 1.0
+
+
+class WeightedSums:
+    """Several fixed linear combinations of the background's pixels."""
+
+    def __init__(self, sums: list[_Terms]) -> None:
+        self._places = np.concatenate([places for places, _ in (_NO_TERMS, *sums)]).astype(np.uint32)
+        self._weights = np.concatenate([weights for _, weights in (_NO_TERMS, *sums)]).astype(np.float32)
+        self._starts = np.cumsum([0, *(len(places) for places, _ in sums)])
+
+    def of(self, values: Singles, variances: Singles) -> Floats:
+        """Their values, and their variances."""
+        return kernels.weigh(self._places, self._weights, self._starts, values, variances)
 
 
 class Layout:
-    """`spans[j]` are the pixels of region j; where discs overlap, a pixel goes to the nearest centre.
+    """Region j has the pixels from `starts[j]`; where discs overlap, a pixel goes to the nearest centre.
 
-    `offsets @ background` gives each region's background density, from a plane through the ring around it.
-    `blanks @ background` counts empty discs in the same way as regions, which shows what fringes are left.
+    `levels` gives each region's background density, from a plane through the ring around it.
+    `blanks` counts empty discs in the same way as regions, which shows what fringes are left.
     """
 
-    def __init__(self, regions: tuple[Region, ...], frames: Frames) -> None:
+    def __init__(self, regions: tuple[Region, ...], example: Frames) -> None:
         self.regions = regions
-        self.shape = frames.atoms.shape
+        self.shape = example.atoms.shape
+        self.centres = np.array([(region.row, region.column) for region in regions], dtype=float)
         owners, radii = _nearest_region(regions, self.shape)
-        probe = frames.probe.astype(np.float32) - frames.dark
-        self.least_light = least_light(probe[::4, ::4], frames.read_noise_counts)
-        clear = (radii > _RING_FROM) & (probe > self.least_light) & (frames.probe < 0.97 * frames.clip_counts)
-        members = [np.flatnonzero((owners == j) & (radii <= 1)) for j in range(len(regions))]
-        ends = np.cumsum([0, *map(len, members)]).tolist()
-        self.spans = [slice(start, end) for start, end in pairwise(ends)]
-        self.areas = np.diff(ends).astype(float)
-        self.inside, self.outside = slice(ends[-1]), slice(ends[-1], None)
-        background, shares = _sample_background(clear, radii <= _RING_TO, ends[-1])
-        self.indices = np.concatenate([*members, background])
-        self.rows, self.columns = (part.astype(np.float32) for part in np.divmod(self.indices, self.shape[1]))
+        probe = example.probe.astype(np.float32) - example.dark
+        self.least_light = least_light(probe[::4, ::4], example.read_noise_counts)
+        clear = (radii > _RING_FROM) & (probe > self.least_light) & (example.probe < 0.97 * example.clip_counts)
+        inside = np.flatnonzero(radii <= 1)
+        inside = inside[np.argsort(owners.ravel()[inside], kind="stable")]
+        owners = owners.ravel()[inside]
+        background, shares = _sample_background(clear, radii <= _RING_TO, len(inside))
+        self.areas = np.bincount(owners, minlength=len(regions))
+        self.starts = np.cumsum([0, *self.areas, len(background)])
+        self.inside, self.outside = slice(0, len(inside)), slice(len(inside), None)
         self.has_background = len(background) > 0
-        self.light = probe.ravel()[background].astype(np.float32)
-        self._points = np.column_stack([self.rows[self.outside], self.columns[self.outside]])
-        self.offsets = _stack([self._plane_at(region) for region in regions], len(background))
+        self.places = np.concatenate([inside, background]).astype(np.uint32)
+        self.points = np.array(np.divmod(self.places, self.shape[1]), dtype=np.float32)
+        self.offsets = np.ascontiguousarray(self.points[:, self.inside] - self.centres[owners].T, np.float32)
+        self.background_light = probe.ravel()[background].astype(np.float32)
+        self.shares, self.background_area = shares.astype(np.float32), float(shares.sum())
+        self.levels = WeightedSums([self._plane_at(region) for region in regions])
         self.blanks, self.blank_areas = self._blanks(shares)
-        self.offsets_squared, self.blanks_squared = self.offsets.power(2), self.blanks.power(2)
 
-    def gather(self, frames: Frames) -> tuple[Singles, Singles, NDArray[np.bool_]]:
-        """The light through the atoms, the probe's light, and which of the regions' pixels are clipped."""
-        atoms, probe, dark = (
-            frame.ravel().take(self.indices).astype(np.float32, copy=False)
-            for frame in (frames.atoms, frames.probe, frames.dark)
+    def gather(self, frames: Frames) -> Light:
+        atoms, probe, dark = _alike(frames.atoms, frames.probe, frames.dark)
+        through, light, tallies = kernels.gather(
+            atoms, probe, dark, self.places, self.starts, self.least_light, float(frames.clip_counts)
         )
-        clipped = np.maximum(atoms[self.inside], probe[self.inside]) >= frames.clip_counts
-        return atoms - dark, probe - dark, clipped
+        return Light(through, light, *tallies)
 
-    def sums(self, values: NDArray[np.generic]) -> Floats:
-        return np.array([values[span].sum() for span in self.spans], dtype=float)
+    def _seen_from(self, disc: Region) -> tuple[Singles, Singles]:
+        """Where the background's pixels lie from a disc's centre, in radii, and their squared distances."""
+        offsets = (self.points[:, self.outside] - np.float32([[disc.row], [disc.column]])) / np.float32(disc.radius)
+        return offsets, offsets[0] ** 2 + offsets[1] ** 2
 
-    def _plane_at(self, disc: Region) -> tuple[Indices, Floats]:
+    def _plane_at(self, disc: Region) -> _Terms:
         """The weights that give the height, at the disc's centre, of a plane fitted to its ring."""
-        if not self.has_background:
-            return np.empty(0, np.intp), np.empty(0)
-        offsets = (self._points - np.float32([disc.row, disc.column])) / disc.radius
-        radii = np.hypot(*offsets.T)
+        offsets, squares = self._seen_from(disc)
+        beyond = squares > _RING_FROM**2
+        if np.count_nonzero(beyond) < _FEWEST_RING_PIXELS:
+            return _NO_TERMS
         outer = _RING_TO
-        while len(ring := np.flatnonzero((radii > _RING_FROM) & (radii <= outer))) < _FEWEST_RING_PIXELS:
-            if outer > radii.max():
-                return np.empty(0, np.intp), np.empty(0)
+        while len(ring := np.flatnonzero(beyond & (squares <= outer**2))) < _FEWEST_RING_PIXELS:
             outer *= 1.3
-        design = np.column_stack([np.ones(len(ring)), offsets[ring]])
-        weighted = design.T * (self.light[ring] / self.light[ring].sum())
+        design = np.vstack([np.ones(len(ring)), offsets[:, ring]])
+        weighted = design * (self.background_light[ring] / self.background_light[ring].sum())
         # The small penalty on the slopes keeps a ring that is mostly missing from extrapolating wildly.
-        return ring, np.linalg.solve(weighted @ design + np.diag([0, 0.02, 0.02]), weighted)[0]
+        return ring, np.linalg.inv(weighted @ design.T + np.diag([0, 0.02, 0.02]))[0] @ weighted
 
-    def _blanks(self, shares: Floats) -> tuple[sparse.csr_array, Floats]:
+    def _blanks(self, shares: Floats) -> tuple[WeightedSums, Floats]:
         radius = float(np.median([region.radius for region in self.regions]))
-        rows, areas = [], []
+        sums, areas = [], []
         for blank in _blank_places(self.regions, radius, self.shape):
-            offsets = self._points - np.float32([blank.row, blank.column])
-            disc = np.flatnonzero(np.hypot(*offsets.T) <= radius)
+            disc = np.flatnonzero(self._seen_from(blank)[1] <= 1)
             if (area := shares[disc].sum()) < 0.5 * math.pi * radius**2 or len(disc) < 10:
                 continue
             ring, weights = self._plane_at(blank)
-            rows.append((np.concatenate([disc, ring]), np.concatenate([shares[disc], -area * weights])))
+            sums.append((np.concatenate([disc, ring]), np.concatenate([shares[disc], -area * weights])))
             areas.append(area)
-            if len(rows) == _MOST_BLANKS:
+            if len(sums) == _MOST_BLANKS:
                 break
-        return _stack(rows, len(shares)), np.array(areas)
+        return WeightedSums(sums), np.array(areas)
+
+
+def _alike(*frames: Pixels) -> list[Pixels]:
+    """Flat, and of one of two number types, so that the kernel is compiled no more than twice."""
+    whole = all(frame.dtype.kind == "u" and frame.itemsize <= 2 for frame in frames)
+    return [np.require(frame, np.uint16 if whole else np.float32, "CW").ravel() for frame in frames]
 
 
 def _nearest_region(regions: tuple[Region, ...], shape: tuple[int, ...]) -> tuple[NDArray[np.int16], Singles]:
@@ -115,19 +151,17 @@ def _nearest_region(regions: tuple[Region, ...], shape: tuple[int, ...]) -> tupl
     return owners, radii
 
 
-def _sample_background(
-    clear: NDArray[np.bool_], near: NDArray[np.bool_], wanted: int
-) -> tuple[Indices, Floats]:
-    """About as many pixels from the rings as the regions hold, a few from afar, and how many each stands for."""
+def _sample_background(clear: NDArray[np.bool_], near: NDArray[np.bool_], area: int) -> _Terms:
+    """Pixels from the rings, enough to add little noise, and a few from afar; and how many each stands for."""
     indices, shares = [], []
-    for zone, most in ((clear & near, max(wanted, 12_000)), (clear & ~near, _FAR_PIXELS)):
+    for zone, most in ((clear & near, max(area // 2, _RING_PIXELS)), (clear & ~near, _FAR_PIXELS)):
         pixels = np.flatnonzero(zone)
         share = max(1.0, len(pixels) / most)
         # An uneven but fixed choice, since a regular one would alias with fringes.
         indices.append(pixels[np.random.default_rng(0).random(len(pixels)) * share < 1])
         shares.append(np.full(len(indices[-1]), share))
     if sum(map(len, indices)) < 2 * _FEWEST_RING_PIXELS:
-        return np.empty(0, np.intp), np.empty(0)
+        return _NO_TERMS
     return np.concatenate(indices), np.concatenate(shares)
 
 
@@ -136,15 +170,6 @@ def _blank_places(regions: tuple[Region, ...], radius: float, shape: tuple[int, 
     step = max(1.5 * radius, max(shape) / 40)
     rows, columns = (np.linspace(0.6 * radius, n - 0.6 * radius, int(n / step) + 1) for n in shape)
     points = np.stack(np.meshgrid(rows, columns), axis=-1).reshape(-1, 2)
-    gaps = np.min(
-        [np.hypot(*(points - (r.row, r.column)).T) - _RING_FROM * r.radius for r in regions], axis=0
-    )
+    gaps = np.min([np.hypot(*(points - (r.row, r.column)).T) - _RING_FROM * r.radius for r in regions], axis=0)
     order = [i for i in np.argsort(gaps, kind="stable") if gaps[i] > 0.5 * radius]
     return [Region("", points[i, 0], points[i, 1], radius) for i in order[: 3 * _MOST_BLANKS]]
-
-
-def _stack(rows: list[tuple[Indices, Floats]], width: int) -> sparse.csr_array:
-    columns = np.concatenate([np.empty(0, np.intp), *(places for places, _ in rows)]).astype(np.int32)
-    values = np.concatenate([np.empty(0), *(weights for _, weights in rows)]).astype(np.float32)
-    starts = np.cumsum([0, *(len(places) for places, _ in rows)]).astype(np.int32)
-    return sparse.csr_array((values, columns, starts), shape=(len(rows), width))

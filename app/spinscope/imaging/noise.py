@@ -4,38 +4,36 @@ import math
 
 import numpy as np
 
+from spinscope.imaging import kernels
 from spinscope.imaging.frames import Frames
-from spinscope.imaging.layout import Layout, Singles
+from spinscope.imaging.kernels import Singles
+from spinscope.imaging.layout import Layout
 from spinscope.settings.imaging import ImagingSettings
 from spinscope_drivers.arrays import Floats
 
 _MEMORY_SHOTS = 20
 
 
-def pixel_variances(
-    through: Singles,
-    probe: Singles,
-    probe_noise: float,
-    densities: Singles,
-    layout: Layout,
-    frames: Frames,
-    settings: ImagingSettings,
-) -> Singles:
-    """Of the optical density, to first order: each frame gives (1/I + 1/I_sat)^2 (I/gain + 2 read^2).
+def densities_with_variances(
+    through: Singles, probe: Singles, probe_noise: float, layout: Layout, frames: Frames, settings: ImagingSettings
+) -> tuple[Singles, Singles]:
+    """`probe_noise` is the rebuilt probe's variance as a share of one frame's.
 
-    `probe_noise` is the rebuilt probe's variance as a share of one frame's. Without a gain, the whole is scaled
-    to the scatter between neighbouring pixels of the background.
+    Without a gain, photon noise is scaled to the scatter between neighbouring pixels of the background.
     """
+    gain = settings.electrons_per_count
     slope = 1 / settings.saturation_counts if settings.saturation_counts else 0.0
-    photon = 1 / (settings.electrons_per_count or 1.0)
-    read = 2 * frames.read_noise_counts**2 if settings.electrons_per_count else 0.0
-    through = np.maximum(through, 0.02 * probe)
-    variances: Singles = np.square(1 / through + slope) * (photon * through + read)
-    variances += np.square(1 / probe + slope) * (probe_noise * photon * probe + probe_noise * read)
-    if settings.electrons_per_count is None and layout.has_background:
-        steps = np.diff(densities[layout.outside] / np.sqrt(variances[layout.outside]))
-        variances *= max(float(steps @ steps) / (2 * len(steps)), 1e-9)
-    return variances
+    # Subtracting the dark frame doubles the read noise's variance.
+    photon, read = (1 / gain, 2 * frames.read_noise_counts**2) if gain else (1.0, 0.0)
+    densities, linear, variances = kernels.absorption(
+        through, probe, layout.least_light / 2, slope, photon, read, probe_noise
+    )
+    np.log(densities, out=densities)
+    densities += linear
+    if gain is None and layout.has_background:
+        steps = np.diff(densities[layout.outside] / np.sqrt(np.maximum(variances[layout.outside], 1e-30)))
+        variances *= max(float(np.mean(steps**2)) / 2, 1e-9)
+    return densities, variances
 
 
 class FringeResidue:
@@ -45,9 +43,9 @@ class FringeResidue:
         self._excess = self._white = self._discs = 0.0
 
     def update(self, counts: Floats, white_variances: Floats, areas: Floats) -> None:
-        keep = 1 - 1 / _MEMORY_SHOTS
-        self._excess = keep * self._excess + float(((counts**2 - white_variances) / areas).sum())
-        self._white = keep * self._white + float((white_variances / areas).sum())
+        keep, white = 1 - 1 / _MEMORY_SHOTS, float(white_variances @ (1 / areas))
+        self._excess = keep * self._excess + float(counts @ (counts / areas)) - white
+        self._white = keep * self._white + white
         self._discs = keep * self._discs + len(areas)
 
     @property
