@@ -1,0 +1,134 @@
+"""The loops over a layout's pixels. Each makes one pass in single precision where numpy would make several.
+
+All are exact but for rounding, about 1e-6. `starts[j]` to `starts[j + 1]` is one span of the pixels.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spinscope.imaging.density import LEAST_TRANSMISSION, OPAQUE_TRANSMISSION
+from spinscope_drivers.arrays import Floats, Pixels
+from spinscope_drivers.jit import kernel
+
+Singles = NDArray[np.float32]
+Indices = NDArray[np.intp]
+Places = NDArray[np.uint32]
+"""Unsigned indices, which numba need not test for being negative."""
+
+_CHUNK = 2048
+
+
+@kernel(fastmath=True)
+def gather(
+    atoms: Pixels, probe: Pixels, dark: Pixels, places: Places, starts: Indices, least: float, clip: float
+) -> tuple[Singles, Singles, Floats]:
+    """atoms - dark and probe - dark; and for each span their sums, and its unlit and its clipped pixels."""
+    through, light = np.empty(len(places), np.float32), np.empty(len(places), np.float32)
+    tallies = np.zeros((4, len(starts) - 1))
+    for j in range(len(starts) - 1):
+        span = slice(starts[j], starts[j + 1])
+        here, passed, sent = places[span], through[span], light[span]
+        clipped = 0
+        for i in range(len(here)):
+            a, p, d = np.float32(atoms[here[i]]), np.float32(probe[here[i]]), np.float32(dark[here[i]])
+            passed[i], sent[i] = a - d, p - d
+            clipped += max(a, p) >= np.float32(clip)
+        passed_sum, sent_sum, unlit = 0.0, 0.0, 0
+        for i in range(len(here)):
+            passed_sum += passed[i]
+            sent_sum += sent[i]
+            unlit += sent[i] < np.float32(least)
+        tallies[0, j], tallies[1, j], tallies[2, j], tallies[3, j] = passed_sum, sent_sum, unlit, clipped
+    return through, light, tallies
+
+
+@kernel(fastmath=True)
+def overlaps(rows: Singles, start: int, weights: Singles, one: Singles, other: Singles) -> Floats:
+    """sum over i >= start of rows[k, i] weights[i - start] v[i], for v = one and v = other.
+
+    The rows do not fit the cache, so both products share one reading of them. Chunks are added in double precision.
+    """
+    products = np.zeros((2, len(rows)))
+    for first in range(start, rows.shape[1], _CHUNK):
+        chunk, weight = slice(first, first + _CHUNK), weights[first - start : first - start + _CHUNK]
+        u, v = one[chunk] * weight, other[chunk] * weight
+        for k in range(len(rows)):
+            row = rows[k, chunk]
+            with_u, with_v = np.float32(0), np.float32(0)
+            for i in range(len(u)):
+                with_u += row[i] * u[i]
+                with_v += row[i] * v[i]
+            products[0, k] += with_u
+            products[1, k] += with_v
+    return products
+
+
+@kernel(fastmath=True)
+def combine(rows: Singles, mix: Singles) -> Singles:
+    """sum over k of mix[k] rows[k], in chunks that stay in the cache."""
+    total = np.zeros(rows.shape[1], np.float32)
+    for first in range(0, rows.shape[1], _CHUNK):
+        part = total[first : first + _CHUNK]
+        for k in range(len(rows) - 1, -1, -1):
+            row, share = rows[k, first : first + _CHUNK], mix[k]
+            for i in range(len(part)):
+                part[i] += share * row[i]
+    return total
+
+
+@kernel(fastmath=True)
+def absorption(
+    through: Singles, probe: Singles, least: float, slope: float, photon: float, read: float, probe_noise: float
+) -> tuple[Singles, Singles, Singles]:
+    """The optical density is ln(ratio) + linear, with slope = 1/saturation. Returns both, and its variance.
+
+    To first order each frame adds (1/I + slope)^2 (photon I + read), the probe's times `probe_noise`. An unlit
+    pixel has no density and no variance. The logarithm is left to numpy, which has it in vector lanes.
+    """
+    ratios, linear, variances = np.empty_like(probe), np.empty_like(probe), np.empty_like(probe)
+    floor, s, g, r = np.float32(least), np.float32(slope), np.float32(photon), np.float32(read)
+    zero, one, share = np.float32(0), np.float32(1), np.float32(probe_noise)
+    for i in range(len(probe)):
+        lit = probe[i] > floor
+        sent = probe[i] if lit else one
+        passed = max(through[i], np.float32(LEAST_TRANSMISSION) * sent)
+        dimmest = max(passed, np.float32(OPAQUE_TRANSMISSION) * sent)
+        by_passed, by_sent = one / dimmest + s, one / sent + s
+        variance = by_passed * by_passed * (g * dimmest + r) + share * by_sent * by_sent * (g * sent + r)
+        ratios[i] = sent / passed if lit else one
+        linear[i] = s * (sent - through[i]) if lit else zero
+        variances[i] = variance if lit else zero
+    return ratios, linear, variances
+
+
+@kernel(fastmath=True)
+def weigh(places: Places, weights: Singles, starts: Indices, values: Singles, variances: Singles) -> Floats:
+    """For each span, sum(w x) and its variance sum(w^2 var x), over the pixels that `places` names."""
+    result = np.zeros((2, len(starts) - 1))
+    for j in range(len(starts) - 1):
+        here, weight = places[starts[j] : starts[j + 1]], weights[starts[j] : starts[j + 1]]
+        total, variance = np.float32(0), np.float32(0)
+        for i in range(len(here)):
+            total += weight[i] * values[here[i]]
+            variance += weight[i] * weight[i] * variances[here[i]]
+        result[0, j], result[1, j] = total, variance
+    return result
+
+
+@kernel(fastmath=True)
+def moments(values: Singles, variances: Singles, offsets: Singles, starts: Indices, levels: Floats) -> Floats:
+    """Takes each span's level from x. Returns its sums of x, var x, x row, x column and x (row^2 + column^2)."""
+    result = np.zeros((5, len(levels)))
+    for j in range(len(levels)):
+        span, level = slice(starts[j], starts[j + 1]), np.float32(levels[j])
+        x, variance, rows, columns = values[span], variances[span], offsets[0, span], offsets[1, span]
+        total = noise = down = across = spread = np.float32(0)
+        for i in range(len(x)):
+            x[i] -= level
+            total += x[i]
+            noise += variance[i]
+            down += x[i] * rows[i]
+            across += x[i] * columns[i]
+            spread += x[i] * (rows[i] * rows[i] + columns[i] * columns[i])
+        result[0, j], result[1, j], result[2, j], result[3, j], result[4, j] = total, noise, down, across, spread
+    return result
