@@ -10,7 +10,6 @@ from scipy.special import stdtrit
 from spinscope.grid import Grid
 from spinscope.recovery.matched import matched_filter
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.noise import expected_sigmas_hz
 from spinscope.recovery.result import FoundPulse
 from spinscope.recovery.template import Template, template_of
 from spinscope.settings.model import Settings
@@ -25,7 +24,7 @@ _MOST_PEAKS = 200
 
 
 def detect_pulses(
-    field_hz: Floats, measurements: Measurements, grid: Grid, settings: Settings
+    field_hz: Floats, measurements: Measurements, grid: Grid, settings: Settings, sigmas_hz: Floats
 ) -> tuple[FoundPulse, ...]:
     template = template_of(settings.recovery)
     pulse_hz = template.on_grid(grid)
@@ -33,7 +32,7 @@ def detect_pulses(
         return ()
     # Padding lets a pulse start at t = 0, which is before the first sample.
     output = matched_filter(np.append(0.0, field_hz), pulse_hz) / (pulse_hz @ pulse_hz)
-    fit = _TemplateFit(measurements, template, grid, expected_sigmas_hz(measurements, grid, settings))
+    fit = _TemplateFit(measurements, template, grid, sigmas_hz)
     # A pulse has side lobes of the other sign, so the two polarities compete as wholes.
     starts_s, scales, _ = min(
         (fit.confirm(_peaks_s(sign * output, template, grid), sign) for sign in (1, -1)),

@@ -21,6 +21,7 @@ def recover_ramsey(measurements: Measurements, grid: Grid, settings: Settings) -
     if len(steps):
         near = np.isin(wanted, np.concatenate([np.floor(steps), np.ceil(steps)]))
         field_hz[near] = np.interp(wanted[near], steps, means_hz)
+    sigmas_hz = expected_sigmas_hz(measurements, grid, settings)
     changes_hz = measurements.values_hz - (np.median(means_hz) if len(steps) else 0.0)
     return Recovery(
         "ramsey",
@@ -28,8 +29,8 @@ def recover_ramsey(measurements: Measurements, grid: Grid, settings: Settings) -
         field_hz,
         None,
         means_hz[of_shot],
-        detect_pulses(field_hz, measurements, grid, settings),
-        share_above_noise(changes_hz, expected_sigmas_hz(measurements, grid, settings)),
+        detect_pulses(field_hz, measurements, grid, settings, sigmas_hz),
+        share_above_noise(changes_hz, sigmas_hz),
     )
 
 

@@ -33,6 +33,8 @@ class Estimator:
 ESTIMATORS = {
     "fista": Estimator("linear:recover_fista", ("sine", "cosine"), "The paper's LASSO."),
     "dst": Estimator("linear:recover_dst", ("sine",), "The inverse sine transform, for a complete sweep."),
+    "refined": Estimator("refined:recover_refined", ("sine", "cosine"), "Any shape, with error bars."),
+    "pulses": Estimator("pulses.estimator:recover_pulses", ("sine", "cosine"), "Copies of a known pulse."),
     "ramsey": Estimator("direct:recover_ramsey", ("ramsey",), "The field, window by window."),
     "spectrum": Estimator("direct:recover_spectrum", ("power",), "Fourier magnitudes, and no waveform."),
 }

@@ -66,13 +66,14 @@ def _described(
         # The inverse DST predicts nothing that it has not seen, so FISTA speaks for both.
         return transform(fista_field(kept, grid, settings.recovery.lambda_hz, start), left_out, grid)
 
+    sigmas_hz = expected_sigmas_hz(measurements, grid, settings)
     return Recovery(
         method,
         grid.times_s,
         field_hz,
         None,
         transform(field_hz, measurements, grid),
-        detect_pulses(field_hz, measurements, grid, settings),
-        left_out_confidence(measurements, expected_sigmas_hz(measurements, grid, settings), predict),
+        detect_pulses(field_hz, measurements, grid, settings, sigmas_hz),
+        left_out_confidence(measurements, sigmas_hz, predict),
         warnings,
     )

@@ -1,6 +1,7 @@
 """The noise that a shot is expected to have, by [recovery] and its own counts."""
 
 import numpy as np
+from scipy.special import gammaln
 
 from spinscope.grid import Grid
 from spinscope.recovery.measurements import Measurements
@@ -12,6 +13,25 @@ UNKNOWN_COUNTING_SIGMA = 0.022
 """Of the polarisation, where a table gives none: that of the paper's 1,000 atoms."""
 LEAST_SIGMA = 0.01
 """Of the polarisation. Imaging and models are no better than this, however many atoms there are."""
+FREEDOM = 7.0
+"""Of Student's t. A shot's error grows as the square of the bias error, so its tails are heavy."""
+_SCALE_SHARE = 0.8
+"""The t's squared scale, as a share of the variance."""
+
+
+def log_normal(errors: Floats, variance: Floats | float) -> Floats:
+    return np.asarray(-(errors**2 / variance + np.log(2 * np.pi * variance)) / 2)
+
+
+def log_student(errors: Floats, variance: Floats) -> Floats:
+    spread = FREEDOM * _SCALE_SHARE * variance
+    constant = gammaln((FREEDOM + 1) / 2) - gammaln(FREEDOM / 2) - np.log(np.pi) / 2
+    return np.asarray(constant - np.log(spread) / 2 - (FREEDOM + 1) / 2 * np.log1p(errors**2 / spread))
+
+
+def student_weights(errors: Floats, variance: Floats) -> Floats:
+    """Those with which least squares climbs the t's likelihood."""
+    return (FREEDOM + 1) / (FREEDOM * _SCALE_SHARE * variance + errors**2)
 
 
 def radians_per_hz(measurements: Measurements, grid: Grid, settings: Settings) -> float:

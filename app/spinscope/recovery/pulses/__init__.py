@@ -1,0 +1,1 @@
+"""The estimator that knows the shape of a pulse: a search, a fit, and the posterior over their answers."""

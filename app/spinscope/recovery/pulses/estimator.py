@@ -1,0 +1,104 @@
+"""`pulses`: how many copies of the template there are, when, and how large."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from spinscope.grid import Grid
+from spinscope.recovery.measurements import Measurements
+from spinscope.recovery.noise import radians_per_hz
+from spinscope.recovery.pulses.posterior import Posterior, infer
+from spinscope.recovery.result import FoundPulse, Recovery
+from spinscope.settings.model import Settings
+from spinscope.units import NT_PER_HZ
+from spinscope_drivers.arrays import Floats
+
+LISTED_PROBABILITY = 0.9
+_ENOUGH_TO_JUDGE = 12
+"""With fewer shots, a poor fit may only mean that the search has not yet found the pulses."""
+_ADVICE = "Check recovery.pulse_us, pulse_nt, the template and the expected noise, or use the refined method."
+
+
+def recover_pulses(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
+    posterior = infer(measurements, grid, settings)
+    response, _ = posterior.problem.respond(posterior.best)
+    field_hz, sigma_hz = _waveform_hz(posterior)
+    confidence, each = posterior.agreement()
+    pulses = [_pulse(posterior, int(index)) for index in np.flatnonzero(each >= LISTED_PROBABILITY)]
+    misfit = _misfit(posterior, response.mean[0], response.variance[0])
+    return Recovery(
+        "pulses",
+        grid.times_s,
+        field_hz,
+        sigma_hz,
+        response.mean[0] / radians_per_hz(measurements, grid, settings),
+        tuple(sorted(pulses, key=lambda pulse: pulse.start_s)),
+        # The probability is that of the best answer that the template allows, which is no comfort if none fits.
+        (0.0 if misfit else confidence) if len(measurements) else None,
+        (misfit,) if misfit else _odd_amplitudes(pulses, posterior.problem.template.amplitude_hz),
+    )
+
+
+def _waveform_hz(posterior: Posterior) -> tuple[Floats, Floats]:
+    """The mean and s.d. over the answers. Rival places for a pulse share its amplitude."""
+    template, times_s = posterior.problem.template, posterior.problem.grid.times_s
+    moments, total = np.zeros((2, len(times_s))), 0.0
+    nudge_s = posterior.problem.step_s / 2
+    for level in posterior.levels:
+        level = level.take(slice(max(1, 2**20 // (len(times_s) * max(level.count, 1)))))
+        weights = np.exp(level.log_evidence - posterior.best.log_evidence)
+        since_s, scales = times_s - level.starts_s[:, :, None], level.scales[:, :, None]
+        shapes_hz = template.field_hz(since_s)
+        by_start = (template.field_hz(since_s - nudge_s) - template.field_hz(since_s + nudge_s)) / (
+            2 * nudge_s
+        )
+        jacobian, fields_hz = np.hstack([scales * by_start, shapes_hz]), np.sum(scales * shapes_hz, axis=1)
+        variances = np.sum(jacobian * (level.covariance[:, 2:, 2:] @ jacobian), axis=1)
+        moments += [weights @ fields_hz, weights @ (fields_hz**2 + variances)]
+        total += weights.sum()
+    mean_hz, square_hz2 = moments / total
+    # If no answer is right, then a couple of pulses could be anywhere.
+    anywhere_hz2 = 2 * np.sum(template.on_grid(posterior.problem.grid) ** 2) / len(times_s)
+    return mean_hz, np.sqrt(np.maximum(square_hz2 - mean_hz**2, 0) + posterior.unknown * anywhere_hz2)
+
+
+def _pulse(posterior: Posterior, index: int) -> FoundPulse:
+    """One of the best answer's pulses, averaged over all the answers that have it."""
+    weights, values, variances = [], [], []
+    for level in posterior.levels:
+        rows, which = np.nonzero(posterior.matches(level)[:, index])
+        columns = np.array([2 + which, 2 + level.count + which])
+        weights.append(posterior.probabilities(level)[rows])
+        values.append(level.parameters[rows, columns])
+        variances.append(level.covariance[rows, columns, columns])
+    shares, found = np.concatenate(weights) / np.concatenate(weights).sum(), np.hstack(values)
+    mean = found @ shares
+    sigma = np.sqrt((np.hstack(variances) + (found - mean[:, None]) ** 2) @ shares)
+    amplitude_hz = posterior.problem.template.amplitude_hz
+    return FoundPulse(
+        float(mean[0]), float(mean[1] * amplitude_hz), float(sigma[0]), float(sigma[1] * amplitude_hz)
+    )
+
+
+def _misfit(posterior: Posterior, mean: Floats, variance: Floats) -> str:
+    problem = posterior.problem
+    freedom = len(problem.data) - 2 * posterior.best.count
+    if len(problem.data) < _ENOUGH_TO_JUDGE or freedom < 4:
+        return ""
+    # One wild shot is the bias field's doing, not the template's.
+    chi_squared = np.minimum((problem.data - mean) ** 2 / (variance + problem.counting_variance), 12).sum()
+    if chi_squared > 1.25 * chdtri(freedom, 2e-3):
+        times = np.sqrt(chi_squared / freedom)
+        return f"The template does not explain the data: it misses by {times:.1f} times the noise. {_ADVICE}"
+    if posterior.unknown > 0.9:
+        return f"The template does not explain the data, or more shots are needed. {_ADVICE}"
+    return ""
+
+
+def _odd_amplitudes(pulses: list[FoundPulse], usual_hz: float) -> tuple[str, ...]:
+    odd = [pulse for pulse in pulses if not 0.55 < pulse.amplitude_hz / usual_hz < 1.6]
+    if not odd:
+        return ()
+    return (
+        f"The pulse at {odd[0].start_s * 1e3:.3f} ms is {odd[0].amplitude_hz * NT_PER_HZ:.0f} nT, where "
+        f"{usual_hz * NT_PER_HZ:.0f} nT is expected: the template may not explain the data. {_ADVICE}",
+    )
