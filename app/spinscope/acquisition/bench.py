@@ -93,6 +93,8 @@ class Bench:
             raise InputError(str(error)) from None
         self.status = dict.fromkeys(DEVICES, DeviceStatus())
         self.on_made_safe: list[Callable[[], None]] = []
+        self.on_unsafe: list[Callable[[list[str]], None]] = []
+        """Told what could not be turned off, whoever tried."""
         self._device_locks = {device: threading.RLock() for device in DEVICES}
         self._opened: set[DeviceName] = set()
         self._owned: set[DeviceName] = set()
@@ -182,6 +184,8 @@ class Bench:
             thread.join()
         for notify in self.on_made_safe:
             notify()
+        for warn in self.on_unsafe if problems else ():
+            warn(problems)
         return problems
 
     def close(self) -> None:
