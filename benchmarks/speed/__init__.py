@@ -1,0 +1,1 @@
+"""Spinscope against its peers. Run `python -m benchmarks.speed`."""
