@@ -82,9 +82,16 @@ class CameraConfig(Record):
     driver: str = Field(
         default="basler", description="basler, or folder for files that other software saves."
     )
-    address: str = Field(default="", description="basler: which camera. folder: the directory to watch.")
+    address: str = Field(
+        default="", description="basler: USB serial number or IP address. folder: the directory to watch."
+    )
     rows: int = Field(default=192, ge=16, le=8192, description="Height of a frame in pixels.")
     columns: int = Field(default=256, ge=16, le=8192, description="Width of a frame in pixels.")
+    first_row: int | None = Field(
+        default=None, ge=0, description="basler: where the frame starts on the sensor. Blank centres it."
+    )
+    first_column: int | None = Field(default=None, ge=0, description="basler: likewise, across the sensor.")
+    trigger_input: str = Field(default="Line1", description="basler: the input that camera_line is wired to.")
     exposure_us: float = Field(default=200.0, gt=0, le=1e6, description="Must cover the probe pulse.")
     timeout_s: float = Field(
         default=2.0, gt=0, le=600, description="For the frames, once the shot has ended."

@@ -105,9 +105,6 @@ class GeneratorTwin(ABC):
     def reset(self) -> None:
         self.channels = {1: Channel(), 2: Channel()}
 
-    def forget_partial_upload(self) -> None:  # noqa: B027  Only a family that uploads in parts has one.
-        """The connection has closed."""
-
     def report(self, code: int, text: str) -> None:
         if len(self._errors) < _QUEUE_LENGTH:
             self._errors.append(f'{code:+d},"{text}"')

@@ -41,8 +41,9 @@ class KeysightAwg(ScpiAwg):
         self.link.write(f"{source}:FUNC:ARB {_NAME}", f"{source}:FUNC:ARB:SRAT {rate_hz:.12g}")
         self.link.write(f"{source}:FUNC:ARB:FILT OFF", f"{source}:FUNC ARB")
 
-    def count_points(self) -> float:
-        return self.link.query_number(f"{self.source}:DATA:ATTR:POIN? {_NAME}")
+    def verify_waveform(self, points: int) -> None:
+        self.expect_number("number of points", f"{self.source}:DATA:ATTR:POIN? {_NAME}", points)
+        self.expect_word("filter", f"{self.source}:FUNC:ARB:FILT?", "OFF")
 
     def burst_commands(self) -> list[str]:
         trigger = f"TRIG{self.config.channel}"

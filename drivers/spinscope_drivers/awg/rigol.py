@@ -31,8 +31,9 @@ class RigolAwg(ScpiAwg):
         self.link.check_errors("uploading the waveform")
         self.link.write(f"{source}:FUNC:ARB:SRAT {rate_hz:.12g}")
 
-    def count_points(self) -> float:
-        return self.link.query_number(f"{self.source}:TRAC:DATA:POIN? VOLATILE")
+    def verify_waveform(self, points: int) -> None:
+        """Its count of points stops at 16,384, so each block's *OPC? and the error queue vouch for them."""
+        self.expect_word("playback mode", f"{self.source}:FUNC:ARB:MODE?", "SRAT", "SRATE")
 
     def burst_commands(self) -> list[str]:
         burst = f"{self.source}:BURS"

@@ -16,7 +16,6 @@ class RigolTwin(GeneratorTwin):
 
     def __init__(self, wired_channel: int, wired_load: str) -> None:
         super().__init__(wired_channel, wired_load)
-        self._blocks: list[Floats] = []
         self.add_choice("SOUR:FUNC", "function", "SIN", "USER")
         self.add_choice("SOUR:FUNC:ARB:MODE", "playback", "FREQ", "SRAT")
         self.add_choice("SOUR:BURS:TRIG:SOUR", "trigger", "INT", "EXT", "MAN")
@@ -24,15 +23,14 @@ class RigolTwin(GeneratorTwin):
         self.add_choice("SOUR:BURS:IDLE", "idle", "FPT", "CENT")
         self.add_number("SOUR:BURS:TDEL", "delay_s", 0, 100)
         self.add_number("SOUR:FUNC:ARB:SRAT", "rate_hz", 1e-6, 60e6)
-        for path in ("SOUR:TRAC:DATA", "SOUR:DATA"):
-            self.commands[f"{path}:DAC16"] = self._store
-            self.commands[f"{path}:POIN?"] = lambda request: str(request.channel.shape.size)
+        self.commands["SOUR:TRAC:DATA:DAC16"] = self.commands["SOUR:DATA:DAC16"] = self._store
 
     def reset(self) -> None:
-        self.channels = {n: Channel(load="INF", vpp=5.0, trigger="INT", playback="FREQ") for n in (1, 2)}
-
-    def forget_partial_upload(self) -> None:
-        self._blocks = []
+        """Only this discards the blocks of an upload that was cut short."""
+        self.channels = {
+            number: Channel(vpp=5.0, rate_hz=20e6, trigger="INT", playback="FREQ") for number in (1, 2)
+        }
+        self._blocks: list[Floats] = []
 
     def render(self, channel: Channel) -> tuple[Floats, float]:
         if channel.playback == "SRAT":

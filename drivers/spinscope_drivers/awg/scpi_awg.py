@@ -13,6 +13,7 @@ from spinscope_drivers.config import AwgConfig
 from spinscope_drivers.errors import DeviceError, DeviceSetupError
 
 _LEAST_VPP = 0.01
+_RESET_S = 5.0
 _READ_BACK_TOLERANCE = 1e-6
 
 
@@ -23,7 +24,7 @@ class ScpiAwg(Awg):
         self.source, self.output = f"SOUR{config.channel}", f"OUTP{config.channel}"
         self.max_peak_v = 5.0 if config.load == "50" else 10.0
         self._limits: AwgLimits | None = None
-        self._loaded = False
+        self._points = 0
 
     @abstractmethod
     def identify(self, model: str) -> AwgLimits | None:
@@ -34,8 +35,8 @@ class ScpiAwg(Awg):
         """Send and select a waveform whose full scale is -1 to 1, to play point by point."""
 
     @abstractmethod
-    def count_points(self) -> float:
-        """How many points the instrument holds."""
+    def verify_waveform(self, points: int) -> None:
+        """Read back what shows that the waveform is whole, and will play point by point."""
 
     @abstractmethod
     def burst_commands(self) -> list[str]:
@@ -48,7 +49,7 @@ class ScpiAwg(Awg):
         return self._limits
 
     def connect(self) -> str:
-        self._loaded = False
+        self._points = 0
         self.link.open()
         try:
             identity = self.link.query("*IDN?")
@@ -56,8 +57,9 @@ class ScpiAwg(Awg):
             load = self.config.load.upper()
             self.link.write(f"{self.output} OFF", "*RST", "*CLS", f"{self.output}:LOAD {load}")
             self.link.write(f"{self.source}:VOLT:UNIT VPP")
+            self.link.query("*OPC?", self.config.timeout_s + _RESET_S)
             self.link.check_errors("resetting")
-            self._expect_output(on=False)
+            self._switch_off()
         except DeviceError:
             self.link.close()
             raise
@@ -77,27 +79,35 @@ class ScpiAwg(Awg):
         self.link.close()
 
     def load(self, samples_v: Floats, rate_hz: float) -> None:
-        self._loaded = False
+        self._points = 0
         self.link.write(f"{self.output} OFF", "*CLS")
         samples_v = np.asarray(samples_v, dtype=np.float64)
         vpp = _round_up(max(2 * self._check(samples_v, rate_hz), _LEAST_VPP))
         self.link.write(f"{self.source}:BURS:STAT OFF")
-        self.upload(samples_v * (2 / vpp), rate_hz)
+        try:
+            self.upload(samples_v * (2 / vpp), rate_hz)
+        except BaseException:
+            # Part of it may be in the instrument. The reset that comes with a new connection drops it.
+            self.link.close()
+            raise
         self._set_amplitude(vpp)
         self.link.check_errors("loading the waveform")
-        self._expect("number of points", self.count_points(), samples_v.size)
-        self._expect("sample rate", self.link.query_number(f"{self.source}:FUNC:ARB:SRAT?"), rate_hz)
-        self._expect("amplitude", self.link.query_number(f"{self.source}:VOLT?"), vpp)
-        self._loaded = True
+        self.verify_waveform(samples_v.size)
+        self.expect_number("sample rate", f"{self.source}:FUNC:ARB:SRAT?", float(rate_hz))
+        self.expect_number("amplitude", f"{self.source}:VOLT?", vpp)
+        self._points = samples_v.size
 
     def arm(self) -> None:
-        if not self._loaded:
+        if not self._points:
             raise DeviceError("AWG: it holds no verified waveform, so it was not armed. Load one first.")
         burst = f"{self.source}:BURS"
         self.link.write(f"{burst}:MODE TRIG", f"{burst}:NCYC 1", f"{burst}:PHAS 0", *self.burst_commands())
         self.link.write(f"{burst}:STAT ON")
-        # Outside burst mode the waveform would loop into the coil, so check before switching on.
-        self._switch_on("arming")
+        self.link.check_errors("arming")
+        # Outside burst mode the waveform would loop into the coil, so look before switching on.
+        self.expect_word("burst state", f"{burst}:STAT?", "ON", "1")
+        self.verify_waveform(self._points)
+        self._switch_on()
 
     def play_tone(self, frequency_hz: float, peak_v: float) -> None:
         if not (0 < frequency_hz < math.inf and _LEAST_VPP / 2 <= peak_v <= self.limits.max_peak_v):
@@ -105,11 +115,21 @@ class ScpiAwg(Awg):
                 f"AWG: cannot play {peak_v:g} V at {frequency_hz:g} Hz. "
                 f"Ask for {_LEAST_VPP / 2:g} to {self.limits.max_peak_v:g} V, at a positive frequency."
             )
-        self._loaded = False
+        self._points = 0
         self.link.write(f"{self.output} OFF", "*CLS", f"{self.source}:BURS:STAT OFF")
         self.link.write(f"{self.source}:FUNC SIN", f"{self.source}:FREQ {frequency_hz:.12g}")
         self._set_amplitude(2 * peak_v)
-        self._switch_on("setting the tone")
+        self.link.check_errors("setting the tone")
+        self._switch_on()
+
+    def expect_number(self, name: str, query: str, wanted: float) -> None:
+        found = self.link.query_number(query)
+        if not math.isclose(found, wanted, rel_tol=0 if isinstance(wanted, int) else _READ_BACK_TOLERANCE):
+            raise _misread(name, f"{found:.10g}", f"{wanted:.10g}")
+
+    def expect_word(self, name: str, query: str, *spellings: str) -> None:
+        if (found := self.link.query(query).upper()) not in spellings:
+            raise _misread(name, found[:80], spellings[0])
 
     def _recognise(self, identity: str) -> AwgLimits:
         model = [*identity.split(","), ""][1].strip().upper()
@@ -144,23 +164,17 @@ class ScpiAwg(Awg):
     def _set_amplitude(self, vpp: float) -> None:
         self.link.write(f"{self.source}:VOLT:OFFS 0", f"{self.source}:VOLT {vpp:.6g}")
 
-    def _switch_on(self, doing: str) -> None:
-        self.link.check_errors(doing)
+    def _switch_on(self) -> None:
         self.link.write(f"{self.output} ON")
-        self._expect_output(on=True)
+        self.expect_word("output", f"{self.output}?", "ON", "1")
 
     def _switch_off(self) -> None:
         self.link.write(f"{self.output} OFF")
-        self._expect_output(on=False)
+        self.expect_word("output", f"{self.output}?", "OFF", "0")
 
-    def _expect_output(self, *, on: bool) -> None:
-        reply = self.link.query(f"{self.output}?")
-        if reply.upper() not in (("1", "ON") if on else ("0", "OFF")):
-            raise DeviceError(f"AWG: the output did not turn {'on' if on else 'off'}. Check the front panel.")
 
-    def _expect(self, name: str, found: float, wanted: float) -> None:
-        if not math.isclose(found, wanted, rel_tol=0 if isinstance(wanted, int) else _READ_BACK_TOLERANCE):
-            raise DeviceError(f"AWG: its {name} reads back as {found:.10g}, not {wanted:.10g}.")
+def _misread(name: str, found: str, wanted: str) -> DeviceError:
+    return DeviceError(f"AWG: its {name} reads back as {found}, not {wanted}. Look at its front panel.")
 
 
 def _round_up(vpp: float) -> float:

@@ -57,7 +57,6 @@ class ScpiServer:
         except OSError:
             del self._clients[connection]
             connection.close()
-            self._generator.forget_partial_upload()
 
 
 class _Client:

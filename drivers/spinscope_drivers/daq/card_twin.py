@@ -105,7 +105,7 @@ class CardTwin:
     def write(self, task: Task, kind: str, data: NDArray[Any]) -> None:
         self._require_idle(task)
         if task.kind != kind or not data.size:
-            raise CardError(-200525, "Write does not match the channels in the task")
+            raise CardError(-200526, "Write does not match the channels in the task")
         if kind == "ao":
             if not (data.min() >= task.range_v[0] and data.max() <= task.range_v[1]):
                 raise CardError(-200561, "Attempted writing analog data that is too large or too small")

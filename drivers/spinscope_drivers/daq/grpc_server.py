@@ -5,7 +5,6 @@ This is the only module that imports nidaqmx's private stubs.
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -16,6 +15,7 @@ from nidaqmx._stubs import nidaqmx_pb2 as messages
 from nidaqmx.constants import AcquisitionType, Edge, TaskMode
 
 from spinscope_drivers.daq.card_twin import MAX_RATES_HZ, RANGE_V, CardError, CardTwin, Task
+from spinscope_drivers.daq.workers import Workers
 
 _SERVICE = "nidaqmx_grpc.NiDAQmx"
 _OPTIONS = [
@@ -179,13 +179,15 @@ class DaqServer:
         handlers = {
             name: self._handler(name, getattr(calls, name)) for name in dir(calls) if name[0].isupper()
         }
-        self._pool = ThreadPoolExecutor(4, thread_name_prefix="daq twin")
+        self._pool = Workers(2, "daq twin")
         self._server = grpc.server(
             self._pool, [grpc.method_handlers_generic_handler(_SERVICE, handlers)], options=_OPTIONS
         )
         port = self._server.add_insecure_port("127.0.0.1:0")
         self._server.start()
         self._channel = grpc.insecure_channel(f"127.0.0.1:{port}", options=_OPTIONS)
+        # Dial now, so that the time this takes counts against no deadline of the driver's.
+        self._channel.unary_unary(f"/{_SERVICE}/GetSystemInfoAttributeString")(b"", timeout=30)
         self.session_options = GrpcSessionOptions(_TimedChannel(self._channel, timeout_s), "")
 
     def close(self) -> None:
