@@ -16,6 +16,8 @@ from spinscope_drivers.jit import kernel
 _MOST_COUPLED = 160
 """The widest sites are solved for together. The rest only add to the noise, which bounds the cost."""
 _DAMPING = 0.5
+_MOST_HIDDEN = 3.0
+"""The waveform's energy over that which the data show. Without a bound, few shots let it run away."""
 _USUAL_BURSTS, _USUAL_LENGTH = 1.5, 4.0
 
 
@@ -37,6 +39,7 @@ class Bursts:
         self._site_mean, self._site_variance = self.mean.copy(), self.variance.copy()
         self._enter, self._leave = min(_USUAL_BURSTS / length, 0.2), 1 / _USUAL_LENGTH
         self._strength = power * (1 + self._leave / self._enter)
+        self._most_energy = _MOST_HIDDEN * power * length
 
     def refine(self, matrix: Floats, extras: Floats, data: Floats, noise: Floats, rounds: int) -> Solved:
         """data = matrix x + extras z + noise, where each z is a standard normal."""
@@ -85,7 +88,8 @@ class Bursts:
         self._enter = min((bursts + _USUAL_BURSTS / 2) / (1.5 * len(seen) - busy), 0.3)
         self._leave = min((bursts + 2) / (busy + 2 * _USUAL_LENGTH), 0.9)
         # Bursts no stronger than the noise would be fitted to it.
-        self._strength = max(float((active @ square + self._strength) / (busy + 1)), 6 * float(blur.min()))
+        strength = max((active @ square + self._strength) / (busy + 1), 6 * blur.min())
+        self._strength = float(min(strength, self._most_energy / max(busy, _USUAL_LENGTH)))
 
 
 @kernel

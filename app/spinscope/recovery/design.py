@@ -1,4 +1,4 @@
-"""Which frequencies to measure."""
+"""Which frequencies to measure: a fixed plan, or each in the light of the shots so far."""
 
 import numpy as np
 
@@ -9,16 +9,42 @@ from spinscope.recovery.template import template_of
 from spinscope.settings.model import Settings
 from spinscope_drivers.arrays import Floats
 
+_KEENNESS = 4.0
+"""A frequency is drawn with the weight of its information to this power."""
+_EVEN_FOR_EACH_ODD = 1.5
+_CANDIDATES = 90
+
 
 def informative_frequencies(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
-    """Distinct frequencies, drawn by the template's signal over the noise."""
+    """Distinct frequencies, drawn where the template stands furthest above the expected noise.
+
+    Even harmonics are the quiet ones, but alone they cannot tell a pulse from its mirror image about the
+    middle of the window. So odd ones are dealt in at a fixed rate.
+    """
     frequencies_hz, nothing = grid.frequencies_hz, np.zeros(grid.points - 1)
     noise_hz = expected_sigmas_hz(Measurements("sine", frequencies_hz, nothing, nothing), grid, settings)
     signal_hz = np.abs(template_of(settings.recovery).spectrum(frequencies_hz, grid)) / grid.duration_s
-    keys = 3 * np.log(np.log1p((signal_hz / noise_hz) ** 2) + 1e-12) + rng.gumbel(size=len(frequencies_hz))
-    return frequencies_hz[np.argsort(-keys)[:count]]
+    information = np.log1p((signal_hz / noise_hz) ** 2) + 1e-12
+    order = np.argsort(-_KEENNESS * np.log(information) - rng.gumbel(size=len(information)))
+    odd = order % 2 == 0
+    turns = np.where(odd, np.cumsum(odd) * _EVEN_FOR_EACH_ODD, np.cumsum(~odd))
+    return frequencies_hz[order[np.argsort(turns, kind="stable")[:count]]]
 
 
 def choose_next(measurements: Measurements, grid: Grid, settings: Settings, seed: int) -> float | None:
-    plan_hz = informative_frequencies(grid.points - 1, grid, settings, np.random.default_rng(seed))
-    return float(plan_hz[len(measurements)]) if len(measurements) < len(plan_hz) else None
+    """The frequency that promises the most information about the pulses, or None once they are sure."""
+    # Imported here, so that making a fixed plan loads no compiler.
+    from spinscope.recovery.pulses.information import expected_information, is_sure
+    from spinscope.recovery.pulses.posterior import infer
+
+    rng = np.random.default_rng([seed, len(measurements)])
+    ranked_hz = informative_frequencies(grid.points - 1, grid, settings, rng)
+    if len(measurements) == 0:
+        return float(ranked_hz[0])
+    posterior = infer(measurements, grid, settings)
+    if is_sure(posterior, settings.recovery.stop_confidence):
+        return None
+    # A repeat would repeat the model's error too, so it waits until every frequency has been tried.
+    fresh = ~np.isin(np.rint(ranked_hz / grid.step_hz), measurements.steps(grid))
+    candidates_hz = (ranked_hz[fresh] if fresh.any() else ranked_hz)[:_CANDIDATES]
+    return float(candidates_hz[np.argmax(expected_information(posterior, candidates_hz, settings))])

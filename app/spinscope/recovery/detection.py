@@ -21,6 +21,9 @@ _WEAKEST_PEAK = 0.06
 _WEAKEST_SHARE = 0.3
 """Of the strongest pulse. The sensor's non-linearity makes echoes below this."""
 _MOST_PEAKS = 200
+_MODEL_ERROR = 0.3
+_BACKGROUND_HZ = 500.0
+"""The size of slow field to allow for."""
 
 
 def detect_pulses(
@@ -58,20 +61,38 @@ class _TemplateFit:
     """Weighted least squares of the shots on shifted templates."""
 
     def __init__(self, measurements: Measurements, template: Template, grid: Grid, sigmas_hz: Floats) -> None:
-        self.measurements, self.template, self.grid, self.sigmas_hz = measurements, template, grid, sigmas_hz
-        self.background = np.zeros((len(measurements), 0))
+        self.measurements, self.template, self.grid = measurements, template, grid
+        positions, self.sigmas_hz = measurements.positions, sigmas_hz
         if measurements.kind == "ramsey":
-            # Ramsey sees the mains directly. One term a millisecond follows it and leaves pulses alone.
-            terms = min(int(grid.duration_s / 2.5e-3) + 1, len(measurements) // 4)
-            slow = np.cos(np.pi * np.outer(measurements.positions / grid.duration_s, np.arange(terms + 1)))
-            self.background = np.linalg.qr(slow / sigmas_hz[:, None])[0]
+            # Ramsey sees the mains directly. Terms slower than 5 ms follow it, and leave pulses alone.
+            terms = np.arange(min(int(grid.duration_s / 2.5e-3) + 2, len(measurements) // 4 + 1))
+            slow_hz = _BACKGROUND_HZ * np.cos(np.pi * np.outer(positions / grid.duration_s, terms))
+            self.telling = float(len(measurements) - len(terms))
         else:
-            self.spectrum = template.spectrum(measurements.positions, grid) / grid.duration_s
+            self.spectrum = template.spectrum(positions, grid) / grid.duration_s
+            power = np.abs(self.spectrum) ** 2
+            strength = max(np.sum((measurements.values_hz / sigmas_hz) ** 2 - 1), 0) / np.sum(
+                power / sigmas_hz**2
+            )
+            # The linear model errs in proportion to the signal. Only shots where a pulse shows can test it.
+            self.sigmas_hz = np.sqrt(sigmas_hz**2 + _MODEL_ERROR**2 * strength * power)
+            shows = power / self.sigmas_hz**2
+            self.telling = float(shows.sum() ** 2 / np.sum(shows**2))
+            # A steady field shows as the ends of the window do: as a pulse there would, but for its spectrum.
+            phase = 2 * np.pi * positions * grid.duration_s
+            ends = (
+                [1 - np.cos(phase), np.full(len(phase), 0.3)]
+                if measurements.kind == "sine"
+                else [np.sin(phase)]
+            )
+            slow_hz = np.transpose(_BACKGROUND_HZ * np.array(ends) / phase)
+        self.background, sizes, _ = np.linalg.svd(slow_hz / self.sigmas_hz[:, None], full_matrices=False)
+        self.background *= np.sqrt(1 - 1 / np.sqrt(1 + sizes**2))
         self.data = self._whiten(measurements.values_hz[:, None])[:, 0]
 
     def confirm(self, starts_s: Floats, sign: int) -> tuple[Floats, Floats, float]:
         """The starts and scales of the pulses that hold up, and the misfit that they leave."""
-        starts_s = starts_s[: max(len(self.data) - self.background.shape[1] - 2, 0) // 3]
+        starts_s = starts_s[: max(int(self.telling) - 2, 0) // 3]
         starts_s = self._sharpen(starts_s, sign) if len(starts_s) else starts_s
         while len(starts_s):
             scales, margins, misfit = self._fit(starts_s, sign)
@@ -100,8 +121,8 @@ class _TemplateFit:
         covariance = np.linalg.inv(columns.T @ columns + 1e-9 * np.eye(len(starts_s)))
         scales = covariance @ (columns.T @ self.data)
         misfit = float(np.sum((self.data - columns @ scales) ** 2))
-        freedom = len(self.data) - self.background.shape[1] - 2 * len(starts_s)
-        threshold = -stdtrit(freedom, FALSE_ALARM / (4 * self.grid.points))
+        freedom = len(self.data) - 2 * len(starts_s)
+        threshold = -stdtrit(self.telling - 2 * len(starts_s), FALSE_ALARM / (4 * self.grid.points))
         least = threshold * np.sqrt(np.diag(covariance) * max(misfit / freedom, 0.7))
         return scales, sign * scales / np.maximum(least, _WEAKEST_SHARE * np.abs(scales).max()), misfit
 

@@ -116,9 +116,9 @@ class SensorModel:
 def _environments(settings: Settings, mean_mains_hz: float, bias_sd_hz: float) -> tuple[Environment, ...]:
     quadratic_hz, wanted = settings.sensor.quadratic_hz, settings.recovery.environment
     paper = Environment("paper", 0.4, 0.0, 0.2 * bias_sd_hz, 1.0, 0.0, 0.0)
-    lab = Environment("lab", 0.4, 0.0, bias_sd_hz, 30.0, 1.0, quadratic_hz)
+    lab = Environment("lab", 0.4, 0.0, bias_sd_hz, 50.0, 1.0, quadratic_hz)
     # A carrier that was tuned under the mains has taken out its mean.
-    tuned = Environment("tuned lab", 0.2, -mean_mains_hz, bias_sd_hz, 30.0, 1.0, quadratic_hz)
+    tuned = Environment("tuned lab", 0.2, -mean_mains_hz, bias_sd_hz, 50.0, 1.0, quadratic_hz)
     labs = (lab, tuned) if abs(mean_mains_hz) > bias_sd_hz else (lab,)
     if wanted == "paper":
         return (paper,)

@@ -45,3 +45,17 @@ def scan(parents: NDArray[np.intp], table: Floats, shots: Floats, gap: int, cost
         for start in parents[p]:
             for j in range(max(start - gap + 1, 0), min(start + gap, len(closed))):
                 closed[j], unclosed[j] = math.inf, math.inf
+
+
+@kernel
+def valleys(costs: Floats) -> NDArray[np.intp]:
+    """The flat indices of the finite local minima of each row."""
+    places, count, length = np.empty(costs.size + 1, np.intp), 0, costs.shape[1]
+    for row in range(len(costs)):
+        before = math.inf
+        for j in range(length):
+            after = costs[row, j + 1] if j + 1 < length else math.inf
+            places[count] = row * length + j
+            count += (costs[row, j] <= before) & (costs[row, j] < after)
+            before = costs[row, j]
+    return places[:count]

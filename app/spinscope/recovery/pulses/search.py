@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinscope.recovery.pulses.problem import Guesses, Problem
-from spinscope.recovery.pulses.scan import scan
+from spinscope.recovery.pulses.scan import scan, valleys
 from spinscope_drivers.arrays import Floats
 
 Complexes = NDArray[np.complex128]
@@ -49,7 +49,7 @@ def grow(problem: Problem, guess: Guesses, count: int) -> Floats:
     starts_s = problem.trial_starts_s
     costs = -(overlaps**2) / norms
     costs[(np.abs(starts_s[:, None] - guess.starts_s) < problem.gap_s).any(axis=1)] = np.inf
-    best = _least(_valleys(costs[None]), count)[1]
+    best = _least(costs[None], valleys(costs[None]), count)[1]
     old = guess.parameters.repeat(len(best), axis=0)
     before, after = np.hsplit(old, [2 + guess.count])
     return np.column_stack([before, starts_s[best], after, (overlaps / norms)[best]])
@@ -77,33 +77,25 @@ class Beam:
         costs = np.empty((2, len(self.parents), self.table.shape[2]))
         gap = int(np.ceil(self.problem.gap_s / self.problem.step_s))
         scan(self.parents, self.table, np.vstack([self.shots, 0.7 * self.power]), gap, costs)
-        starts, least = self._best(_valleys(costs[0]), count, cell=4)
+        starts, least = self._best(costs[0], valleys(costs[0]), count, cell=4)
         width = int(np.clip(_SCAN_WORK // max(self.table[0].size, 1), _FEWEST_PARENTS, _MOST_PARENTS))
         # A first pulse's valley is moved by the pulses still to come, so its slopes are kept too.
-        self.parents = self._best(_valleys(costs[1]) if self.parents.size else costs[1], width, cell=1)[0]
+        places = valleys(costs[1]) if self.parents.size else np.arange(costs[1].size)
+        self.parents = self._best(costs[1], places, width, cell=1)[0]
         background_hz = self.background_hz.repeat(len(starts), axis=0)
         return np.hstack([background_hz, self.problem.trial_starts_s[starts], np.ones(starts.shape)]), least
 
-    def _best(self, costs: Floats, count: int, cell: int) -> tuple[Indices, Floats]:
+    def _best(self, costs: Floats, places: Indices, count: int, cell: int) -> tuple[Indices, Floats]:
         """No two in one cell of that many steps."""
-        parent, start = _least(costs, count * (2 + cell))
+        parent, start = _least(costs, places, count * (2 + cell))
         starts = np.sort(np.column_stack([self.parents[parent], start]), axis=1)
         keys = (starts // cell) @ (costs.shape[1] ** np.arange(starts.shape[1]))
         firsts = np.sort(np.unique(keys, return_index=True)[1])[:count]
         return starts[firsts], costs[parent, start][firsts]
 
 
-def _valleys(costs: Floats) -> Floats:
-    """Infinite but at the local minima of each row."""
-    higher = np.zeros(costs.shape, dtype=bool)
-    higher[:, 1:] = costs[:, 1:] > costs[:, :-1]
-    higher[:, :-1] |= costs[:, :-1] >= costs[:, 1:]
-    return np.where(higher, np.inf, costs)
-
-
-def _least(costs: Floats, count: int) -> tuple[Indices, Indices]:
-    """Rows and columns of the least finite costs, in order."""
-    places = np.flatnonzero(costs < np.inf)
+def _least(costs: Floats, places: Indices, count: int) -> tuple[Indices, Indices]:
+    """Rows and columns of the least costs among those flat indices, in order."""
     if len(places) > count:
         places = places[np.argpartition(costs.ravel()[places], count)[:count]]
     return np.divmod(places[np.argsort(costs.ravel()[places], kind="stable")], costs.shape[1])
