@@ -40,6 +40,7 @@ PIXELS: Units = dict.fromkeys(("px", "pix", "pixel", "pixels"), 1.0)
 COUNTS: Units = dict.fromkeys(("atoms", "counts", "count"), 1.0)
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[{/]\s*(.+?)\s*[)\]}]?")
+_REPEATED_UNIT = re.compile(r"(?<![a-z])([a-z]+)\W+\1\W*$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ class Column:
 
     def match(self, heading: str) -> tuple[bool, str | None]:
         """Whether the heading names this column, and in which unit."""
+        heading = _REPEATED_UNIT.sub(r"\1", heading[:200])
         plain = plain_name(heading)
         if plain in self.stems:
             return True, None
@@ -102,7 +104,7 @@ class Column:
 
     def strange_unit(self, heading: str) -> str | None:
         """The unit of a heading that has this column's name, but a unit that it cannot take."""
-        parts = _BRACKETED.fullmatch(heading) or re.fullmatch(r"(.+)[_ ](\w{1,3})", heading)
+        parts = _BRACKETED.fullmatch(heading[:200]) or re.fullmatch(r"(.+)[_ ](\w{1,3})", heading[:200])
         return parts[2] if parts and plain_name(parts[1]) in self.stems else None
 
     def likeness(self, heading: str) -> float:

@@ -15,6 +15,10 @@ ADVICE = (
 )
 
 
+class AmbiguousOrderError(InputError):
+    """The frames can be read, but do not look like atoms, probe and dark."""
+
+
 @dataclass(frozen=True)
 class Roles:
     order: tuple[str, ...]
@@ -64,7 +68,7 @@ def check_assumed_order(file: str, frames: tuple[Pixels, ...], *, need_proof: bo
         order = ["atoms", "probe"]
         order.insert(darkest, "dark")
         advice = f"If they are {','.join(order)}, give --roles {','.join(order)}." if is_lit else ADVICE
-        raise InputError(
+        raise AmbiguousOrderError(
             f"{file}: the roles of the frames are ambiguous. Their mean counts are "
             f"{', '.join(f'{mean:.4g}' for mean in means)}, so the third is not a dark frame. {advice}"
         )

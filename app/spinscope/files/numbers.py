@@ -5,6 +5,7 @@ import re
 
 _TIDY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u2019": "'", "\u200b": None}
+    | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
     | dict.fromkeys("\u00a0\u202f\u2009\t", " ")
 )
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
@@ -21,6 +22,8 @@ def parse_number(text: str, decimal: str | None = None) -> float:
     Without it a dot is taken as the decimal mark, and 1,500 is refused.
     """
     typed = text.strip()
+    if len(typed) > 400:
+        raise ValueError(f"{shorten(typed)!r} is too long for a number")
     if decimal != "," and _PLAIN.fullmatch(typed):
         return _finite(typed, typed)
     tidy = _tidy(typed)
@@ -47,7 +50,8 @@ def is_ambiguous(text: str) -> bool:
 
 def describe_ambiguity(text: str) -> str:
     small, large = text.replace(",", "."), re.sub("[.,]", "", text)
-    return f"{text!r} could be {float(small):g} or {large}: write {small}0 or {large}"
+    clear = f"{small}0" if small[-1] != "0" else str(float(small))
+    return f"{text!r} could be {float(small):g} or {large}: write {clear} or {large}"
 
 
 def shown_decimal_mark(text: str) -> str | None:

@@ -16,6 +16,10 @@ from spinscope_drivers.camera.image_files.opening import is_passing_file, open_i
 Complain = Callable[[InputError], None]
 
 
+class NoImagesError(InputError):
+    """A folder holds nothing that could be a frame."""
+
+
 @dataclass(frozen=True)
 class FramePlace:
     path: Path
@@ -65,11 +69,13 @@ class _Finder:
         if not path.is_dir():
             self._add_file(path, named=True)
             return
-        known = len(self._ranks)
-        for file in _files_in(path):
-            self._add_file(file, named=False)
-        if len(self._ranks) == known and not any(file.parent == path for file in self._ranks):
-            raise InputError(f"{path}: there are no image files in this folder.")
+        for folder in (path, path / "shots"):  # The second is where one of our runs keeps them.
+            files = _files_in(folder) if folder.is_dir() else []
+            for file in files:
+                self._add_file(file, named=False)
+            if any(file in self._ranks for file in files):
+                return
+        raise NoImagesError(f"{path}: there are no image files in this folder.")
 
     def finish(self) -> list[ShotSource]:
         for folder, items in self._loose.items():
@@ -214,6 +220,8 @@ def _items_of(path: Path) -> list[Item]:
     with open_image_file(path) as contents:
         if not contents.stacks:
             raise ImageFileError("it holds no frames")
+        if contents.failed and sum(stack.count for stack in contents.stacks) != len(ROLES):
+            raise ImageFileError("it is marked as a failed shot, and does not hold three frames")
         return [
             Item(path, place, stack.name, words_of(stack.name), stack.count)
             for place, stack in enumerate(contents.stacks)

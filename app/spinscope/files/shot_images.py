@@ -1,5 +1,6 @@
 """The frames of shots, from any image files or folders of them."""
 
+import json
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -9,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from spinscope.errors import InputError
-from spinscope.files.frame_roles import check_assumed_order
-from spinscope.files.shot_finding import FramePlace, ShotSource, find_shots
+from spinscope.files.frame_roles import AmbiguousOrderError, check_assumed_order
+from spinscope.files.shot_finding import Complain, FramePlace, ShotSource, find_shots
 from spinscope_drivers.arrays import Pixels
 from spinscope_drivers.camera.image_files.contents import Contents, ImageFileError, Parameter
 from spinscope_drivers.camera.image_files.opening import full_scale_of, open_image_file
@@ -30,17 +31,28 @@ class ShotImages:
     """labscript's failed_shot."""
 
 
-def read_shots(paths: Iterable[Path | str], roles: str | None = None) -> Iterator[ShotImages]:
+def read_shots(
+    paths: Iterable[Path | str], roles: str | None = None, complain: Complain | None = None
+) -> Iterator[ShotImages]:
     """Every shot in some files and folders, one in memory at a time.
 
     `roles` is needed only where names do not tell the frames apart and their order is not atoms, probe,
     dark. It is an order, such as "dark,atoms,probe,skip", or names, such as "atoms=A,probe=B,dark=C".
     With no dark among the roles, the dark frame is zero.
+
+    A bad file raises InputError. Given `complain`, that gets the error and the other shots are still read.
     """
-    sources = find_shots(paths, roles)
+    sources = find_shots(paths, roles, complain)
     with ShotLoader() as loader:
         for source in sources:
-            yield loader.load(source)
+            try:
+                shot = loader.load(source)
+            except InputError as error:
+                if complain is None or isinstance(error, AmbiguousOrderError):
+                    raise
+                complain(error)
+            else:
+                yield shot
 
 
 class ShotLoader:
@@ -76,7 +88,7 @@ class ShotLoader:
             check_assumed_order(source.file, (atoms, probe, dark), need_proof=source.basis == "sequence")
             self._order_is_checked = True
         contents = self._open[first.path]
-        full_scale = full_scale_of(contents.stacks[first.stack], atoms)
+        full_scale = _stated_full_scale(contents) or full_scale_of(contents.stacks[first.stack], atoms)
         return ShotImages(source.file, atoms, probe, dark, full_scale, contents.parameters, contents.failed)
 
     def _read(self, place: FramePlace) -> Pixels:
@@ -89,3 +101,12 @@ class ShotLoader:
             return stacks[place.stack].read(place.index)
         except ImageFileError as error:
             raise InputError(f"{place.path}: {error}.") from None
+
+
+def _stated_full_scale(contents: Contents) -> float | None:
+    """A parameter of that name. Our own shot files have it inside the JSON of the attempt."""
+    try:
+        stated = json.loads(str(contents.parameters.get("attempt")))["full_scale_counts"]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        stated = contents.parameters.get("full_scale_counts")
+    return float(stated) if isinstance(stated, int | float) and 0 < stated < 2**64 else None

@@ -14,8 +14,9 @@ _WIDE_SPACES, _SPACES = "  ", " "
 _DELIMITERS = ("\t", ";", ",", "|", _WIDE_SPACES, _SPACES)
 _MOST_LINES_ABOVE = 500
 _MOST_COLUMNS = 1000
-_COMMENT = re.compile(r"\s*(?:#+|%+|//)")
-_TRAILING_COMMENT = re.compile(r"\s+#\s.*|(?<=\d)\s+#.*")
+# A spreadsheet's #DIV/0! or ##### in the first cell must not turn its row into a comment.
+_COMMENT = re.compile(r"\s*(?!#(?:[A-Z/0]+[!?]|N/A|##+[,;\t]\s*[-\d]))(?:#+|%+|//|```)")
+_TRAILING_COMMENT = re.compile(r"\s#\s.*|(?<=\d) ?#.*")
 _NO_CONTENT = re.compile(r"""[\s,;|"'=+:_-]*""")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 

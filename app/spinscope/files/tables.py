@@ -67,10 +67,19 @@ class Table:
             raise InputError(f"{file}: there are no rows below the header.")
         if layout.header_line is None:
             self.notes.append(f"{file} has no header: its columns are read as {', '.join(layout.headings)}.")
+        for column in columns:
+            if (
+                column.optional
+                and not column.blank
+                and column.name in self
+                and not any(self.text(column.name))
+            ):
+                del self._places[column.name]
         self._numbers = {name: self._parse(name) for name in self._places if not self._columns[name].text}
         for name in self._places.keys() - self._numbers.keys():
             if not self._columns[name].blank and "" in self.text(name):
                 raise self.error(self.text(name).index(""), f"{name} is empty.")
+        self._refuse_totals()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -151,6 +160,12 @@ class Table:
         if not column.optional or self._nearest(column)[0] >= _MISSPELT:
             raise self.missing(column.name)
 
+    def _refuse_totals(self) -> None:
+        if len(self) > 2 and any(cell.lower() in ("total", "sum") for cell in self._layout.rows[-1]):
+            sums = [(np.nansum(values[:-1]), values[-1]) for values in self._numbers.values()]
+            if any(last and np.isclose(above, last) for above, last in sums):
+                raise self.error(len(self) - 1, "this row adds up the others. Remove it.")
+
     def _parse(self, name: str) -> Floats:
         column, cells = self._columns[name], self.text(name)
         mark = self._decimal_mark(cells)
@@ -190,8 +205,8 @@ class Table:
             if marks:
                 return marks.pop() if len(marks) == 1 else None
         # A format that pads 1.500 with zeros would have padded the 900 beside it, unless the dot groups.
-        bare = [cell for cell in cells if cell.lstrip("+-").isdecimal() and float(cell) != 0]
-        grouped = bool(bare) and all(abs(float(cell)) < 1000 for cell in bare)
+        bare = [digits for cell in cells if (digits := cell.lstrip("+-")).isdecimal()]
+        grouped = max(map(len, bare), default=0) == 3
         if grouped and (self._layout.delimiter != "," or any(cell.endswith("0") for cell in doubtful)):
             return None
         return None if self._layout.delimiter == ";" or any("," in cell for cell in doubtful) else "."

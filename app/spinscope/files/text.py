@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -59,10 +60,8 @@ def _decode(data: bytes, path: Path | str) -> str:
             raise InputError(
                 f"{path}: the {encoding.upper()} text is damaged or cut short at byte {error.start}."
             ) from None
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+    # Byte by byte, since a UTF-8 file may have had a line added in cp1252.
+    return data.decode("utf-8", "surrogateescape").translate(_CP1252)
 
 
 def _bare_utf16(data: bytes) -> str | None:

@@ -2,8 +2,27 @@
 
 from pathlib import Path
 
+from spinscope.errors import InputError
+from spinscope.files.shot_finding import NoImagesError
+from spinscope.settings.loading import load_settings
+from spinscope.settings.model import Settings
 from spinscope.storage.folder import RunFolder, RunSource
+from spinscope.storage.foreign import ForeignOptions, open_foreign
+from spinscope.storage.manifest import MANIFEST_NAME
 
 
-def open_source(path: Path) -> RunSource:
-    return RunFolder(path)
+def is_foreign(path: Path) -> bool:
+    """Whether it is a folder that Spinscope did not write."""
+    return path.is_dir() and not (path / MANIFEST_NAME).exists()
+
+
+def open_source(
+    path: Path, settings: Settings | None = None, options: ForeignOptions | None = None
+) -> RunSource:
+    """`settings`, which default to the usual ones, and `options` serve only another program's folder."""
+    if not is_foreign(path):
+        return RunFolder(path)
+    try:
+        return open_foreign(path, settings or load_settings(), options or ForeignOptions())
+    except NoImagesError:
+        raise InputError(f"{path}: is not a run, for it has no {MANIFEST_NAME} and no image files") from None

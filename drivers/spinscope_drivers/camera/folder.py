@@ -111,7 +111,7 @@ class FolderCamera(Camera):
                         continue
         except OSError as error:
             raise DeviceError(
-                f"The camera's folder {self._folder} cannot be read: {error.strerror}. Is its drive connected?"
+                f"The camera's folder {self._folder} cannot be read: {error.strerror}. Is it mounted?"
             ) from None
         return stamps
 
@@ -150,9 +150,9 @@ class FolderCamera(Camera):
     def _release(self) -> None:
         """Frames named for their roles may be saved in any order, so they wait for each other."""
         order = exposure_order([saved.name for saved in self._held])
-        if order is None and len(self._held) < len(ROLES) and any(map(_names_a_late_role, self._held)):
-            if sum(self._taken.values()) == len(self._held):
-                return
+        is_short = len(self._held) == sum(self._taken.values()) < len(ROLES)
+        if is_short and any(map(_names_a_late_role, self._held)):
+            return
         self._ready += [self._held[place] for place in order or range(len(self._held))]
         self._held = []
 

@@ -49,6 +49,8 @@ class Contents:
     stacks: list[Stack]
     parameters: dict[str, Parameter] = field(default_factory=dict)
     """Single values saved beside the frames, such as labscript's globals."""
+    units: dict[str, str] = field(default_factory=dict)
+    """Of those parameters for which the file gives one."""
     failed: bool = False
     """Whether the program that took the frames marked them as failed."""
 
@@ -73,7 +75,6 @@ def array_stacks(
     array: Callable[[], Any],
     *,
     frames_last: bool = False,
-    full_scale_counts: float | None = None,
 ) -> list[Stack]:
     """The frames of an array, or nothing if it is not pixels. `array` gives something to index, once needed.
 
@@ -94,7 +95,7 @@ def array_stacks(
         place = tuple(map(int, np.unravel_index(index, counting, order="F" if frames_last else "C")))
         return np.array(array()[(..., *place) if frames_last else (*place, ...)])
 
-    return [Stack(name, math.prod(counting), (usual[0], usual[1]), read, full_scale_counts)]
+    return [Stack(name, math.prod(counting), (usual[0], usual[1]), read)]
 
 
 def grey(pixels: Pixels) -> Pixels:

@@ -26,12 +26,12 @@ def open_hdf5(file: BinaryIO, cleanup: ExitStack) -> Contents:
     stacks: list[Stack] = []
     values = _attributes(root) | _attributes(_group(root, "globals"))
     for name, dataset in _datasets(root if images is None else images):
-        stacks += _stacks(name, dataset)
+        stacks += array_stacks(name, dataset.shape, dataset.dtype, functools.partial(_itself, dataset))
         if dataset.size == 1 and dataset.dtype.kind in "uif":
             values.setdefault(name, dataset[()])
     cameras = [_attributes(_group(images, name)) for name in images or ()]
     failed = bool(cameras) and all(single_values(camera).get("failed_shot") for camera in cameras)
-    return Contents(stacks, single_values(values), failed)
+    return Contents(stacks, single_values(values), _units(_group(root, "globals")), failed)
 
 
 def open_matlab_hdf5(file: BinaryIO, cleanup: ExitStack) -> Contents:
@@ -39,11 +39,15 @@ def open_matlab_hdf5(file: BinaryIO, cleanup: ExitStack) -> Contents:
     stacks: list[Stack] = []
     values = {}
     for name, dataset in _matlab_datasets(root):
-        view = _Transposed(dataset)
-        stacks += array_stacks(name, dataset.shape[::-1], dataset.dtype, view.itself, frames_last=True)
+        view = functools.partial(_Transposed, dataset)
+        stacks += array_stacks(name, dataset.shape[::-1], dataset.dtype, view, frames_last=True)
         if dataset.size == 1 and dataset.dtype.kind in "uif":
             values[name] = dataset[()]
     return Contents(stacks, single_values(values))
+
+
+def _itself(dataset: Any) -> Any:
+    return dataset
 
 
 class _Transposed:
@@ -51,9 +55,6 @@ class _Transposed:
 
     def __init__(self, dataset: Any) -> None:
         self._dataset = dataset
-
-    def itself(self) -> "_Transposed":
-        return self
 
     def __getitem__(self, place: tuple[Any, ...]) -> Any:
         return self._dataset[place[::-1]].T
@@ -71,14 +72,11 @@ def _matlab_datasets(root: Any) -> Iterator[tuple[str, Any]]:
                     yield f"{name}/{number}", _checked(name, cell)
 
 
-def _stacks(name: str, dataset: Any) -> list[Stack]:
-    holders = (dataset, dataset.parent, dataset.parent.parent, dataset.file)
-    scales = (single_values(_attributes(holder)).get("full_scale_counts") for holder in holders)
-    if dataset.ndim < 2:
-        return []
-    full_scale = next((float(scale) for scale in scales if isinstance(scale, int | float)), None)
-    same = functools.partial(lambda held: held, dataset)
-    return array_stacks(name, dataset.shape, dataset.dtype, same, full_scale_counts=full_scale)
+def _units(parameters: Any) -> dict[str, str]:
+    """runmanager keeps what was typed in its Units column in /globals/<group>/units."""
+    groups = filter(None, (_group(parameters, name) for name in parameters or ()))
+    typed = [single_values(_attributes(_group(group, "units"))) for group in groups]
+    return {name: unit for units in typed for name, unit in units.items() if isinstance(unit, str) and unit}
 
 
 def _group(parent: Any, name: str) -> Any:

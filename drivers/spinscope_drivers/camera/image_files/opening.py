@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
@@ -12,7 +13,7 @@ import numpy as np
 from spinscope_drivers.arrays import Pixels
 from spinscope_drivers.camera.image_files.contents import Contents, ImageFileError, NotAnImageError, Stack
 
-_IMAGE_SUFFIXES = frozenset(".tif .tiff .png .bmp .pgm .npy .npz .fit .fits .fts .mat .h5 .hdf5 .hdf".split())
+_IMAGE_SUFFIX = re.compile(r"\.(tiff?|png|bmp|pgm|np[yz]|fits?|fts|mat|h5|hdf5?)", re.IGNORECASE)
 _PASSING_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".crdownload", ".lock", "~")
 
 # How a file starts, and the module and function that open it. Modules load on first use: some are slow to.
@@ -60,7 +61,7 @@ def _format_of(start: bytes, path: Path) -> tuple[str, str]:
         if start.startswith(signatures) and not (start[:2] == b"BM" and any(start[6:10])):
             return module, function
     # With an image's name it was meant to be one, and must not be passed over like a note beside the frames.
-    error = ImageFileError if path.suffix.lower() in _IMAGE_SUFFIXES else NotAnImageError
+    error = ImageFileError if _IMAGE_SUFFIX.fullmatch(path.suffix) else NotAnImageError
     if start.startswith(b"\xff\xd8\xff"):
         raise error("it is a JPEG, whose compression changes the counts. Save TIFF or PNG")
     raise error("it is not TIFF, PNG, BMP, PGM, npy, npz, FITS, MATLAB or HDF5" if start else "it is empty")

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from spinscope_drivers.arrays import Pixels
 from spinscope_drivers.camera.image_files.contents import (
@@ -35,7 +35,8 @@ def open_picture(file: BinaryIO, cleanup: ExitStack) -> Contents:
 def open_tiff(file: BinaryIO, cleanup: ExitStack) -> Contents:
     tiff = cleanup.enter_context(tifffile.TiffFile(file, is_ome=False, is_scanimage=False))
     planes: list[tuple[Any, int]] = []
-    for number, page in enumerate(tiff.pages):
+    pages: Any = tiff.pages
+    for number, page in enumerate(pages):
         if number >= MAX_FILE_FRAMES:
             raise ImageFileError(f"it has more than {MAX_FILE_FRAMES:,} pages")
         if not page.keyframe.is_reduced:
@@ -84,7 +85,7 @@ def _open_with_pillow(file: BinaryIO, formats: tuple[str, ...]) -> Image.Image:
             picture = Image.open(file, formats=formats)
     except Image.DecompressionBombError:
         raise ImageFileError("its frame is far over the limit on pixels") from None
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         raise ImageFileError("it is damaged or cut short") from None
     check_frame_shape((picture.height, picture.width))
     return picture
