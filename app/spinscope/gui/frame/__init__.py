@@ -1,0 +1,1 @@
+"""What surrounds the panels: bars, menus, docks and notices."""

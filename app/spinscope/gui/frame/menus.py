@@ -1,0 +1,126 @@
+"""The menus, which also hold every shortcut."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QAction, QKeySequence
+from PyQt6.QtWidgets import QMenu, QMenuBar
+
+from spinscope.gui.state.context import USUAL_POINT_SIZE
+from spinscope.gui.theme import DARK, LIGHT
+from spinscope.gui.widgets import dialogs
+from spinscope.storage.library import runs_folder
+from spinscope.version import VERSION
+
+if TYPE_CHECKING:
+    from spinscope.gui.window import Window
+
+Entry = tuple[str, str, Callable[[], object]] | None
+"""Text, shortcut and action. None is a separator."""
+
+
+def build_menus(window: "Window") -> QMenuBar:
+    bar = QMenuBar()
+    bar.setNativeMenuBar(False)
+    menus = {
+        "&File": _file(window),
+        "&Run": _run(window),
+        "&View": _view(window),
+        "&Help": _help(window, bar),
+    }
+    for title, entries in menus.items():
+        if not entries:
+            continue
+        menu = QMenu(title, bar)
+        bar.addMenu(menu)
+        if title == "&View":
+            panels = QMenu("&Panels", menu)
+            panels.addActions(filter(None, (dock.toggleViewAction() for dock in window.desk.docks.values())))
+            menu.addMenu(panels)
+        for entry in entries:
+            menu.addAction(_action(entry, menu))
+    return bar
+
+
+def _action(entry: Entry, menu: QMenu) -> QAction:
+    action = QAction(menu)
+    if entry is None:
+        action.setSeparator(True)
+        return action
+    text, shortcut, act = entry
+    action.setText(text)
+    action.setShortcuts([QKeySequence(keys) for keys in shortcut.split()])
+    # So that they work from a floating panel or a dialog too.
+    action.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+    action.triggered.connect(lambda: act())
+    return action
+
+
+def _file(window: "Window") -> list[Entry]:
+    context = window.context
+
+    def open_run() -> None:
+        dialogs.ask_folder(window, "Open a run", runs_folder(context.draft.settings), context.viewer.open)
+
+    return [("&Open a run…", "Ctrl+O", open_run), None, ("&Quit", "Ctrl+Q", window.close)]
+
+
+def _run(window: "Window") -> list[Entry]:
+    controls, queue = window.controls, window.context.queue
+    if window.context.read_only:
+        return []
+    return [
+        ("&Start", "F5", controls.start.click),
+        ("&Pause or resume", "F6", controls.pause.click),
+        ("&Abort…", "Shift+F5", controls.abort.click),
+        None,
+        ("Add to the &queue", "F7", queue.add_from_form),
+        ("&Run the queue", "F8", partial(queue.set_active, True)),
+        None,
+        ("&Outputs off", "F12", controls.outputs_off.click),
+    ]
+
+
+def _view(window: "Window") -> list[Entry]:
+    context, desk, bar = window.context, window.desk, window.run_bar
+    workspaces: list[Entry] = [
+        (name, f"Ctrl+{number}", partial(desk.switch_to, name))
+        for number, name in enumerate(desk.workspaces, 1)
+    ]
+    return [
+        ("&Reset this layout", "", desk.reset_layout),
+        *([None, *workspaces] if len(workspaces) > 1 else []),
+        None,
+        ("Play or stop", "Ctrl+P", bar.play.click),
+        ("One shot back", "Alt+Left", partial(bar.step, -1)),
+        ("One shot on", "Alt+Right", partial(bar.step, 1)),
+        ("Latest shot", "Ctrl+End", bar.latest.click),
+        None,
+        ("Light or &dark", "Ctrl+T", lambda: context.set_look(LIGHT if context.theme is DARK else DARK)),
+        ("&Larger text", "Ctrl++ Ctrl+=", lambda: context.set_look(point_size=context.point_size + 1.5)),
+        ("&Smaller text", "Ctrl+-", lambda: context.set_look(point_size=context.point_size - 1.5)),
+        ("&Usual text", "Ctrl+0", lambda: context.set_look(point_size=USUAL_POINT_SIZE)),
+        (
+            "&Full screen",
+            "F11",
+            lambda: window.setWindowState(window.windowState() ^ Qt.WindowState.WindowFullScreen),
+        ),
+    ]
+
+
+def _help(window: "Window", bar: QMenuBar) -> list[Entry]:
+    def shortcuts() -> None:
+        lines = [
+            f"{action.shortcut().toString()}\t{action.text().replace('&', '')}"
+            for action in bar.findChildren(QAction)
+            if not action.shortcut().isEmpty()
+        ]
+        plots = "On a plot, the wheel zooms, dragging pans and a double click shows everything."
+        dialogs.tell(window, "Keys", "\n".join([*lines, "", plots]))
+
+    about = (
+        f"Spinscope {VERSION}\nRuns a cold-atom magnetometer and recovers sparse waveforms from few shots."
+    )
+    return [("&Keys", "F1", shortcuts), ("&About", "", partial(dialogs.tell, window, "About", about))]

@@ -1,0 +1,1 @@
+"""One panel a file. `registry.py` lists them."""

@@ -1,0 +1,74 @@
+"""The part of the device panel that sets the simulated lab's noise and faults."""
+
+import logging
+
+from PyQt6.QtWidgets import QWidget
+
+from spinscope.gui.state.context import Context
+from spinscope.gui.widgets.basics import Choice, button, column, label, row
+from spinscope.gui.widgets.fields import Form
+from spinscope.settings.keys import fields
+from spinscope_drivers.apparatus.faults import FAULT_DESCRIPTIONS
+from spinscope_drivers.apparatus.noise import noise_model
+
+_TITLES = {"twin.preset": "Noise preset", "faults.rate": "Fault rate", "faults.kinds": "Fault kinds"}
+
+log = logging.getLogger(__name__)
+
+
+class TwinBox(QWidget):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        names = [name for name in fields() if name.startswith(("twin.", "faults."))]
+        self.form = Form(context.draft, {name: _TITLES.get(name, "") for name in names})
+        self.form.set_placeholder("faults.kinds", "all")
+        self.fault = Choice()
+        for kind, description in FAULT_DESCRIPTIONS.items():
+            self.fault.add(kind, description)
+        self.fault.currentTextChanged.connect(self.refresh)
+        self.inject = button("Inject", "This fault strikes once, at its next chance", self._inject)
+        self.description = label(look="muted", wrap=True)
+        self.apply = button(
+            "Apply to this run", "From its next shot. Other runs take these values anyway.", self._apply
+        )
+        injection = row(self.fault, self.inject)
+        injection.setStretch(0, 1)
+        heading = row(label("Simulated lab", "heading"), None, self.apply)
+        self.setLayout(column(heading, self.form, injection, self.description))
+
+    def refresh(self) -> None:
+        settings = self._context.draft.settings
+        preset = noise_model(type(settings.twin)(preset=settings.twin.preset), settings.sensor.larmor_hz)
+        for part, value in vars(preset).items():
+            if f"twin.{part}" in self.form.fields:
+                self.form.set_placeholder(f"twin.{part}", f"{value or 0:.6g}, as the preset")
+        self.description.setText(FAULT_DESCRIPTIONS[self.fault.currentText()])
+        self.apply.setEnabled(self._context.station.running and not self._context.draft.problems)
+
+    def _apply(self) -> None:
+        bench, settings = self._context.station.bench, self._context.draft.settings
+        if bench is not None and (lab := bench.rig.lab) is not None:
+            log.warning(
+                "The simulated lab is changed in the middle of a run. Its manifest keeps the old values."
+            )
+            self._context.tasks.start(
+                lambda _: lab.configure(settings.twin, settings.faults),
+                lambda _: self._context.notices.inform("The new noise and faults hold from the next shot."),
+            )
+
+    def _inject(self) -> None:
+        station, kind = self._context.station, self.fault.currentText()
+
+        def inject(*_: object) -> None:
+            if station.bench is not None and (lab := station.bench.rig.lab) is not None:
+                lab.inject(kind)
+                log.info("The fault %s is injected.", kind)
+
+        def told(_: None) -> None:
+            self._context.notices.inform(f"{kind} will strike at its next chance.")
+
+        if station.running:
+            self._context.tasks.start(inject, told)
+        else:
+            station.use("Injecting a fault", inject, told)

@@ -1,0 +1,1 @@
+"""What the panels share: the settings, the instruments, the open run and work in the background."""

@@ -1,0 +1,66 @@
+"""What the window asks of the open run, and what it gets back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spinscope.gui.state.pictures import Picture
+from spinscope.storage.choices import Choices
+
+if TYPE_CHECKING:
+    from spinscope.analysis.results import ShotResult, Snapshot
+    from spinscope.imaging.regions import Region
+
+
+@dataclass(frozen=True)
+class Request:
+    path: Path
+    choices: Choices | None = None
+    """None for those that are saved with the run."""
+    upto: int | None = None
+    """How many attempts to take in. None follows the run as it grows."""
+    selected: int | None = None
+    """The number of the attempt to picture. None for the last one taken in."""
+    wants_history: bool = False
+
+
+@dataclass(frozen=True)
+class Milestone:
+    """The recovery from the first so many shots."""
+
+    shots: int
+    auc: float | None
+    rmse_hz: float | None
+    confidence: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    snapshot: "Snapshot"
+    choices: Choices
+    attempts: int
+    """In the whole folder, of which the snapshot may have only the first."""
+    newest: int
+    """The number of the folder's last attempt."""
+    selected: "ShotResult | None"
+    picture: Picture | None
+    regions: "tuple[Region, ...]"
+    history: tuple[Milestone, ...] = ()
+
+    @property
+    def path(self) -> Path:
+        return self.snapshot.path
+
+    @property
+    def position(self) -> str:
+        """How far into the run the snapshot is."""
+        shots = self.snapshot.shots
+        if not shots:
+            return "no shots yet" if not self.attempts else "before the first shot"
+        return f"shot {shots[-1].number}" + (f" of {self.newest}" if len(shots) < self.attempts else "")
+
+    @property
+    def provenance(self) -> str:
+        """For a plot that leaves the window."""
+        origin = "simulated" if self.snapshot.manifest.simulated else "hardware"
+        return f"{self.path.name}, {origin}, {self.position}, {self.snapshot.recovery.method}"

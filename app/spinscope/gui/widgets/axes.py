@@ -1,0 +1,159 @@
+"""One pair of axes, and the kinds of series drawn on it. Colours are named by their role in the theme."""
+
+import html
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import ArrayLike
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QFontMetrics
+from PyQt6.QtWidgets import QApplication
+
+from spinscope.gui.theme import Theme
+
+# Smoothing costs much more than the line itself, and a dense line does not need it.
+_MOST_SMOOTHED_POINTS = 400
+_SYMBOL_GLYPHS = {"o": "●", "s": "■", "t1": "▲", "t": "▼", "d": "◆", "x": "\N{MULTIPLICATION X}", "+": "+"}
+
+
+class Series:
+    """`item` is the pyqtgraph item, for whatever `set` does not cover."""
+
+    def __init__(self, item: Any, name: str, colour: str, glyph: str) -> None:
+        self.item, self.name, self.colour, self.glyph = item, name, colour, glyph
+        self.x = self.y = np.zeros(0)
+
+    def set(self, x: ArrayLike, y: ArrayLike, error: ArrayLike | None = None) -> None:
+        """A point that is not finite is left out."""
+        self.x, self.y = np.asarray(x, dtype=np.float64), np.asarray(y, dtype=np.float64)
+        self._draw(None if error is None else np.nan_to_num(np.asarray(error, dtype=np.float64), posinf=0.0))
+
+    def clear(self) -> None:
+        self.set((), ())
+
+    def _draw(self, error: Any) -> None:
+        self.item.setData(self.x, self.y, connect="finite", antialias=len(self.x) <= _MOST_SMOOTHED_POINTS)
+
+
+class Points(Series):
+    """With error bars. `on_click` is given the index of a point."""
+
+    def __init__(self, name: str, colour: str, symbol: str, size: int, hollow: bool) -> None:
+        glyph = {"o": "○", "d": "◇"}[symbol] if hollow else _SYMBOL_GLYPHS[symbol]
+        super().__init__(pg.ScatterPlotItem(symbol=symbol, size=size), name, colour, glyph)
+        self.bars = pg.PlotCurveItem(connect="pairs")
+        self.on_click: Callable[[int], object] | None = None
+        self.item.sigClicked.connect(self._clicked)
+        self._kept = np.zeros(0, dtype=np.intp)
+
+    def _draw(self, error: Any) -> None:
+        self._kept = np.flatnonzero(np.isfinite(self.x) & np.isfinite(self.y))
+        x, y = self.x[self._kept], self.y[self._kept]
+        self.item.setData(x, y)
+        ends = np.zeros(0) if error is None else (y[:, None] + np.outer(error[self._kept], (-1, 1))).ravel()
+        self.bars.setData(np.repeat(x, 2)[: len(ends)], ends, connect="pairs")
+
+    def _clicked(self, _: Any, spots: Any, event: Any) -> None:
+        if self.on_click is not None:
+            view = self.item.getViewBox()
+            nearest = min(
+                spots, key=lambda spot: (view.mapViewToScene(spot.pos()) - event.scenePos()).manhattanLength()
+            )
+            self.on_click(int(self._kept[nearest.index()]))
+
+
+class Band(Series):
+    """Shades y - error to y + error."""
+
+    def _draw(self, error: Any) -> None:
+        if error is None:
+            self.x = self.y = error = np.zeros(0)
+        self.item.setData(np.r_[self.x, self.x[::-1]], np.r_[self.y + error, (self.y - error)[::-1]])
+
+
+class Axes:
+    """Made by `Figure.add_axes`. `item` is the pyqtgraph PlotItem."""
+
+    def __init__(self, item: Any, themed: Callable[[Callable[[Theme], object]], None]) -> None:
+        self.item, self.themed = item, themed
+        self.series: list[Series] = []
+        self._labels = {"bottom": "", "left": ""}
+        self._framed: object = None
+        item.setMenuEnabled(False)
+        item.hideButtons()
+        item.layout.setContentsMargins(0, 2, 8, 0)
+        for side in self._labels:
+            item.getAxis(side).enableAutoSIPrefix(False)
+        themed(self._restyle)
+
+    def set_labels(self, x: str, y: str) -> None:
+        for side, text in (("bottom", x), ("left", y)):
+            if text != self._labels[side]:
+                self._labels[side] = text
+                self.item.setLabel(side, html.escape(text))
+
+    def set_title(self, text: str) -> None:
+        self.item.setTitle("<br>".join(map(html.escape, text.splitlines())) or None)
+        height = len(text.splitlines()) * QFontMetrics(QApplication.font()).height() + 8
+        self.item.titleLabel.setMaximumHeight(height)
+        self.item.layout.setRowFixedHeight(0, height)
+
+    def frame(self, x: tuple[float, float] | None = None, y: tuple[float, float] | None = None) -> None:
+        """Fix the ranges that are given. Someone's zoom stays until they differ, or until `reset_zoom`."""
+        if (x, y) != self._framed:
+            self._framed = (x, y)
+            self.reset_zoom()
+
+    def reset_zoom(self) -> None:
+        x, y = self._framed if isinstance(self._framed, tuple) else (None, None)
+        self.item.enableAutoRange(x=x is None, y=y is None)
+        if x is not None or y is not None:
+            self.item.setRange(xRange=x, yRange=y, padding=0.02, disableAutoRange=True)
+
+    def line(self, name: str, colour: str, *, dashed: bool = False, width: float = 2.0) -> Series:
+        """A series with a name is in the legend whenever it has data."""
+        series = Series(pg.PlotCurveItem(), name, colour, "- -" if dashed else "━")
+        style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+        self.themed(lambda theme: series.item.setPen(theme.colour(colour), width=width, style=style))
+        self._add(series)
+        return series
+
+    def points(
+        self, name: str, colour: str, symbol: str = "o", size: int = 7, *, hollow: bool = False
+    ) -> Points:
+        series = Points(name, colour, symbol, size, hollow)
+
+        def restyle(theme: Theme) -> None:
+            series.item.setPen(pg.mkPen(theme.colour(colour), width=1.3) if hollow else pg.mkPen(None))
+            series.item.setBrush(pg.mkBrush(None if hollow else theme.colour(colour)))
+            series.bars.setPen(theme.colour(colour, 0.8))
+
+        self.themed(restyle)
+        self.item.addItem(series.bars)
+        self._add(series)
+        return series
+
+    def band(self, name: str, colour: str) -> Band:
+        series = Band(pg.PlotCurveItem(pen=None, fillLevel="enclosed"), name, colour, "▒")
+        self.themed(lambda theme: series.item.setBrush(theme.colour(colour, 0.28)))
+        self._add(series)
+        return series
+
+    def _add(self, series: Series) -> None:
+        self.item.addItem(series.item)
+        self.series.append(series)
+
+    def _restyle(self, theme: Theme) -> None:
+        font = QApplication.font()
+        for side in self._labels:
+            axis = self.item.getAxis(side)
+            axis.setPen(theme.colour("border"))
+            axis.setTickPen(theme.colour("muted"))
+            axis.setTextPen(theme.colour("muted"))
+            axis.setStyle(tickFont=font, maxTickLevel=1, tickLength=4)
+            axis.label.setFont(font)
+        self.item.titleLabel.setAttr("color", theme.colour("text"))
+        self.item.titleLabel.setAttr("size", f"{font.pointSizeF():.1f}pt")
+        self.item.titleLabel.setText(self.item.titleLabel.text)

@@ -1,0 +1,128 @@
+"""The one window."""
+
+from functools import partial
+
+from PyQt6.QtCore import QByteArray, Qt, QTimer
+from PyQt6.QtGui import QCloseEvent, QShowEvent
+from PyQt6.QtWidgets import QMainWindow, QTabBar
+
+from spinscope.gui.frame.control_bar import ControlBar
+from spinscope.gui.frame.desk import Desk
+from spinscope.gui.frame.menus import build_menus
+from spinscope.gui.frame.notice_board import NoticeBoard
+from spinscope.gui.frame.run_bar import RunBar
+from spinscope.gui.panels.registry import WORKSPACES
+from spinscope.gui.state import run_notices
+from spinscope.gui.state.context import Context, Launch
+from spinscope.gui.state.warm_up import warm_up
+from spinscope.gui.widgets import dialogs
+from spinscope.gui.widgets.basics import as_tooltip, column, holding, row
+
+
+class Window(QMainWindow):
+    """Whoever makes one calls `release` in the end, closed or not."""
+
+    def __init__(self, launch: Launch) -> None:
+        super().__init__()
+        self.context = context = Context(launch)
+        self.desk = Desk(context)
+        self.controls = ControlBar(context)
+        self.run_bar = RunBar(context)
+        self.notice_board = NoticeBoard(context.notices)
+        self.workspace_tabs = self._workspace_tabs()
+        self.menus = build_menus(self)
+        top = row(self.menus, self.workspace_tabs, None, spacing=24)
+        parts = column(top, self.controls, self.notice_board, self.desk, self.run_bar, spacing=0)
+        parts.setStretchFactor(self.desk, 1)
+        self.setCentralWidget(holding(parts))
+        self.setWindowTitle("Spinscope" if launch.watch is None else "Spinscope: watching")
+        self._restore_geometry()
+        self._problems: list[str] = []
+        self._begun = self._quitting = self._may_close = False
+        context.station.run_state_changed.connect(partial(run_notices.announce, context))
+
+    def quit(self, *, ask_if_unsafe: bool = False) -> None:
+        """Turn the outputs off, and then close."""
+        if self._quitting:
+            if self._may_close:
+                self.close()
+            return
+        self._quitting = True
+        self.context.queue.set_active(False)
+        self.context.notices.show("info", "Turning the outputs off…", "closing")
+
+        def made_safe(problems: list[str]) -> None:
+            self._problems, self._may_close = problems, True
+            if problems and ask_if_unsafe:  # The alarm is up, and someone is there to read it.
+                self.context.notices.show(
+                    "info", "The instruments are let go. Close again to quit.", "closing"
+                )
+            else:
+                self.close()
+
+        self.context.tasks.start(
+            lambda _: self.context.station.shut_down(),
+            made_safe,
+            on_error=lambda why: made_safe([why]),
+            light=True,
+        )
+
+    def release(self) -> list[str]:
+        """Stop every thread. Returns what could not be turned off."""
+        self.desk.stop()
+        return self._problems + self.context.close()
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        if not self._begun:
+            self._begun = True
+            QTimer.singleShot(0, self._begin)
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        assert event is not None
+        if self._may_close or (self.context.station.bench is None and self.context.station.job is None):
+            self.desk.remember()
+            self.context.preferences.setValue("geometry", self.saveGeometry())
+            return
+        event.ignore()
+        if self.context.station.running and not self._quitting:
+            question = "A run is in progress. Stop it and quit? It can be resumed at the next start."
+            dialogs.confirm(
+                self, question, "Stop and quit", partial(self.quit, ask_if_unsafe=True), "Keep running"
+            )
+        else:
+            self.quit(ask_if_unsafe=True)
+
+    def _begin(self) -> None:
+        """Everything that can wait until the window is up."""
+        context, launch = self.context, self.context.launch
+        last = str(context.preferences.value("workspace"))
+        self.desk.switch_to(
+            last if last in self.desk.workspaces and not launch.start else self.desk.workspaces[0]
+        )
+        if launch.watch is not None:
+            context.viewer.open(launch.watch)
+            return
+        context.queue.load()
+        context.planner.check()
+        if launch.start:
+            context.station.start_run()
+        else:
+            run_notices.offer_to_resume(context)
+        context.tasks.start(partial(warm_up, launch.settings))
+
+    def _workspace_tabs(self) -> QTabBar:
+        tabs, names = QTabBar(), self.desk.workspaces
+        tabs.setProperty("look", "workspaces")
+        tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        for index, name in enumerate(names if len(names) > 1 else ()):
+            tabs.addTab(name)
+            tabs.setTabToolTip(index, as_tooltip(f"{WORKSPACES[name].tip} (Ctrl+{index + 1})"))
+        tabs.currentChanged.connect(lambda index: self.desk.switch_to(names[index]))
+        self.desk.workspace_changed.connect(lambda name: tabs.setCurrentIndex(names.index(name)))
+        return tabs
+
+    def _restore_geometry(self) -> None:
+        saved = self.context.preferences.value("geometry")
+        if not (isinstance(saved, QByteArray) and self.restoreGeometry(saved)) and (screen := self.screen()):
+            room = screen.availableSize()
+            self.resize(min(room.width(), 1680), min(room.height() - 30, 1000))
