@@ -6,6 +6,9 @@ import numpy as np
 from scipy.special import lambertw
 
 from spinscope.imaging.frames import Frames
+from spinscope.imaging.imager import Imager
+from spinscope.imaging.regions import SPIN_NAMES, Region
+from spinscope.settings.imaging import ImagingSettings
 
 ATOMS_PER_DENSITY = 13.0**2 / 0.2907
 
@@ -59,3 +62,24 @@ class Scene:
     def _expose(self, rng, light):
         noise = np.sqrt(light / self.electrons_per_count + 3.0**2) * rng.standard_normal(self.shape)
         return np.clip(np.rint(light + 100 + noise), 0, 4095).astype(np.uint16)
+
+    def regions(self):
+        places = zip(SPIN_NAMES, self.places().tolist(), strict=True)
+        return tuple(Region(name, row, column, 3.3 * self.width) for name, (row, column) in places)
+
+
+def read_all(shots, **settings):
+    imager = Imager(ImagingSettings(**settings))
+    for frames in shots:
+        imager.add(frames)
+    return imager
+
+
+def assert_right(readings, truths, atoms=Scene.atoms):
+    """Each count is within four of its quoted errors, and those are small. A disc misses up to 1% of a cloud."""
+    counted, sigmas = (
+        np.array([list(getattr(r, part).values()) for r in readings]) for part in ("atoms", "sigmas")
+    )
+    expected = atoms * np.array(truths)
+    assert (np.abs(counted - expected) < 4 * sigmas + 0.01 * expected).all()
+    assert np.median(sigmas) < 0.012 * atoms

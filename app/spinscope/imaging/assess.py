@@ -49,14 +49,21 @@ def assess(frames: Frames, settings: ImagingSettings) -> Assessment:
     inside = lit & np.any([seen.within(c, c.radius) for c in seen.clouds] or [lit], axis=0)
     raised = [flags.CLIPPED_PROBE] if _clipped_share(frames, block, inside) > CLIPPED_SHARE else []
     if not seen.clouds:
-        raised.append(flags.SWAPPED_FRAMES if DensityMap(-seen.density, light, block).clouds else flags.NO_ATOMS)
+        raised.append(
+            flags.SWAPPED_FRAMES if DensityMap(-seen.density, light, block).clouds else flags.NO_ATOMS
+        )
         return Assessment(0.0, beam_counts, flags.in_order(raised), (), seen)
 
     through, probe = through[inside], probe[inside]
-    atoms = float(density(through, probe, settings.saturation_counts).sum()) * block**2 * settings.atoms_per_density
+    atoms = (
+        float(density(through, probe, settings.saturation_counts).sum())
+        * block**2
+        * settings.atoms_per_density
+    )
     major = [cloud for cloud in seen.clouds if cloud.mass > MINOR_CLOUD * seen.clouds[0].mass]
     checks = {
-        flags.OPAQUE_CORE: is_opaque(through, probe, frames.read_noise_counts).sum() * block**2 >= OPAQUE_PIXELS,
+        flags.OPAQUE_CORE: is_opaque(through, probe, frames.read_noise_counts).sum() * block**2
+        >= OPAQUE_PIXELS,
         flags.UNLIT_REGION: any(cloud.at_darkness for cloud in major),
         flags.CLOUD_AT_EDGE: any(cloud.at_edge for cloud in major),
     }

@@ -61,7 +61,10 @@ class DensityMap:
         """Largest first. Small ones show in the sharpest map, and wide faint ones in the smoothest."""
         found: list[Cloud] = []
         for level in self._levels:
-            found += self._clouds_in(level, found)
+            # A faint patch far wider than the clouds already found is uneven light, not atoms.
+            widest = 3 * max((cloud.width for cloud in found), default=math.inf)
+            new = self._clouds_in(level, found)
+            found += [c for c in new if c.width < widest or c.mass > 0.1 * 2 * math.pi * c.width**2]
         return tuple(sorted(found, key=lambda cloud: -cloud.mass))
 
     def pixel(self, block_index: Floats) -> Floats:

@@ -15,14 +15,14 @@ from spinscope.imaging.fringes import ProbeLibrary
 from spinscope.imaging.gaussians import fit_gaussians
 from spinscope.imaging.kernels import Singles
 from spinscope.imaging.layout import Layout, Light
-from spinscope.imaging.noise import FringeResidue, densities_with_variances
+from spinscope.imaging.noise import FringeResidue, densities_with_variances, sampling_variances
 from spinscope.imaging.reading import Reading, unread
 from spinscope.imaging.regions import SPIN_NAMES, Region
 from spinscope.settings.imaging import ImagingSettings
 from spinscope_drivers.arrays import Floats
 
 _DETECTION_SIGMAS = 5.0
-_LOCATION_SIGMAS = 15.0
+_LOCATION_SIGMAS = 6.0
 _OFF_CENTRE_RADII = 0.5
 _UNLIT_SHARE = 0.25
 _EDGE_WIDTHS = 2.0
@@ -67,7 +67,10 @@ class Counter:
         self._library: ProbeLibrary | None = None
         self._names = list(dict.fromkeys(region.name for region in regions))
         self._to_atoms = settings.atoms_per_density * np.array(
-            [[(region.name == name) / settings.efficiency(name) for region in regions] for name in self._names]
+            [
+                [(region.name == name) / settings.efficiency(name) for region in regions]
+                for name in self._names
+            ]
         )
         for frames in probes:
             self._take_light(frames, learn=True)
@@ -102,7 +105,9 @@ class Counter:
         """Only a probe that raises no flag enters the library: the fit would never see atoms in one."""
         layout, raised = self._layout, set()
         light = layout.gather(frames)
-        if (light.unlit[:-1] >= _UNLIT_SHARE * layout.areas).any() or not 1 / BEAM_RATIO < light.ratio < BEAM_RATIO:
+        if (
+            light.unlit[:-1] >= _UNLIT_SHARE * layout.areas
+        ).any() or not 1 / BEAM_RATIO < light.ratio < BEAM_RATIO:
             raised.add(flags.UNLIT_REGION)
         elif light.through_sums[:-1].sum() > light.ratio * light.probe_sums[:-1].sum():
             raised |= {flags.SWAPPED_FRAMES} & set(assess(frames, self._settings).flags)
@@ -110,14 +115,16 @@ class Counter:
             raised.add(flags.CLIPPED_PROBE)
         if learn and not raised and layout.has_background and self._settings.fringe_probes > 1:
             if self._library is None:
-                self._library = ProbeLibrary(self._settings.fringe_probes, light.probe, layout.background_light)
+                self._library = ProbeLibrary(
+                    self._settings.fringe_probes, light.probe, layout.background_light
+                )
             self._library.add(light.probe)
         return light, raised
 
     def _add_up(self, densities: Singles, variances: Singles) -> _Clouds:
         """Takes each region's background level out of `densities`."""
         layout = self._layout
-        background = densities[layout.outside], variances[layout.outside]
+        background = densities[layout.outside], sampling_variances(densities, variances, layout)
         levels, level_variances = layout.levels.of(*background)
         blanks, blank_variances = layout.blanks.of(*background)
         self.residue.update(blanks, blank_variances, layout.blank_areas)
@@ -151,16 +158,20 @@ class Counter:
         layout = self._layout
         noise = np.sqrt(clouds.covariance.diagonal()) + 2e-5 * layout.areas
         total = float(clouds.sums.sum())
-        present = total > _DETECTION_SIGMAS * math.hypot(*noise) or (clouds.sums > _DETECTION_SIGMAS * noise).any()
+        present = (
+            total > _DETECTION_SIGMAS * math.hypot(*noise) or (clouds.sums > _DETECTION_SIGMAS * noise).any()
+        )
         raised = set() if layout.has_background else {flags.NO_BACKGROUND}
-        shadows = float(densities[layout.outside].clip(0.1, None) @ layout.shares) - 0.1 * layout.background_area
+        shadows = (
+            float(densities[layout.outside].clip(0.1, None) @ layout.shares) - 0.1 * layout.background_area
+        )
         if present and shadows < 0.1 * _STRAY_SHARE * total:
             return raised
         seen = assess(frames, self._settings).clouds
         strays = [c for c in seen if all(c.distance(r.row, r.column) > r.radius for r in self.regions)]
         if sum(cloud.mass for cloud in strays) > _STRAY_SHARE * sum(cloud.mass for cloud in seen):
             # Named regions may pick out some clouds on purpose; the spin states must hold them all.
-            if not present or set(self._names) == set(SPIN_NAMES):
+            if not present or set(self._names) <= set(SPIN_NAMES):
                 raised.add(flags.OUTSIDE_REGIONS)
         elif not present and not seen:
             raised.add(flags.NO_ATOMS)
@@ -171,7 +182,9 @@ class Counter:
         for region, (row, column), width in zip(
             self.regions, clouds.centres.tolist(), clouds.widths.tolist(), strict=True
         ):
-            if min(row, column, rows - 1 - row, columns - 1 - column) < min(_EDGE_WIDTHS * width, region.radius):
+            if min(row, column, rows - 1 - row, columns - 1 - column) < min(
+                _EDGE_WIDTHS * width, region.radius
+            ):
                 raised.add(flags.CLOUD_AT_EDGE)
             if math.hypot(row - region.row, column - region.column) > _OFF_CENTRE_RADII * region.radius:
                 raised.add(flags.OUTSIDE_REGIONS)

@@ -39,6 +39,11 @@ class SpinFinder:
     def add(self, seen: DensityMap) -> None:
         self._shots += 1
         mean, share = self.mean or seen, 1 / min(self._shots, _MEMORY_SHOTS)
+        if any(
+            all(old.distance(new.row, new.column) > old.radius for old in mean.clouds) for new in seen.clouds
+        ):
+            # A state that shows for the first time must not drown in the shots that lacked it.
+            share = max(share, 0.3)
         self.mean = DensityMap(
             mean.density + share * (seen.density - mean.density),
             mean.light + share * (seen.light - mean.light),

@@ -1,6 +1,7 @@
 """The three frames of a shot, and what they show of the camera."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from spinscope_drivers.arrays import Pixels
 _SMALLEST_SIDE = 8
 _LARGEST_COUNT = 1e12
 _PILE_UP_PIXELS = 20
+_MOST_HELD_BYTES = 160 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,18 @@ class Frames:
 
     def copy(self) -> "Frames":
         return Frames(self.atoms.copy(), self.probe.copy(), self.dark.copy(), self.full_scale_counts)
+
+
+def typical(shots: Sequence[Frames]) -> Frames:
+    """The one with the median probe, so that a spoilt shot cannot set what counts as lit."""
+    by_light = sorted(shots, key=lambda f: float(f.probe[::8, ::8].mean()) - float(f.dark[::8, ::8].mean()))
+    return by_light[len(shots) // 2]
+
+
+def room_for(example: Frames, wanted: int) -> int:
+    """How many such shots to hold in memory."""
+    size = example.atoms.nbytes + example.probe.nbytes + example.dark.nbytes
+    return min(wanted, max(2, _MOST_HELD_BYTES // max(size, 1)))
 
 
 def _is_finite(frame: Pixels) -> bool:

@@ -10,7 +10,7 @@ from spinscope.imaging import flags
 from spinscope.imaging.assess import assess
 from spinscope.imaging.counter import Count, Counter
 from spinscope.imaging.finder import Placement, SpinFinder
-from spinscope.imaging.frames import Frames
+from spinscope.imaging.frames import Frames, room_for, typical
 from spinscope.imaging.reading import Reading, unread
 from spinscope.imaging.regions import SPIN_NAMES, Region, parse_regions
 from spinscope.settings.imaging import ImagingSettings
@@ -19,7 +19,6 @@ from spinscope_drivers.arrays import Floats
 __all__ = ["Imager", "Reading"]
 
 _REREAD_AT = (1, 2, 3, 4, 8, 16)
-_MOST_HELD_BYTES = 160 * 2**20
 _DRIFT_GAIN = 0.2
 _DRIFT_STEP_RADII = 0.04
 _LOST_SHOTS = 3
@@ -30,16 +29,14 @@ class Imager:
 
     It holds only the last few shots. During the first sixteen, and when a missing cloud turns up, it reads those
     again with better regions and more probes, and replaces their entries in `readings`.
-    `regions` overrides the setting, and may have any names.
     """
 
-    def __init__(self, settings: ImagingSettings, regions: tuple[Region, ...] = ()) -> None:
+    def __init__(self, settings: ImagingSettings) -> None:
         self.readings: list[Reading] = []
         self._settings = settings
-        self._given = regions or parse_regions(settings.regions)
+        self._given = parse_regions(settings.regions)
         self._held: deque[tuple[int, Frames]] = deque()
-        self._strangers: list[tuple[int, Frames]] = []
-        self._start_afresh()
+        self._start_afresh(0)
 
     @property
     def regions(self) -> tuple[Region, ...]:
@@ -51,16 +48,17 @@ class Imager:
         if not frames.sound:
             return
         if self._held and frames.atoms.shape != self._held[-1][1].atoms.shape:
-            self._note_stranger(index, frames)
-            return
+            if any(reading.usable for reading in self.readings):
+                return
+            self._start_afresh(index)
         self._take(index, frames)
         if not self._given and flags.OUTSIDE_REGIONS in self.readings[index].flags:
             self._note_stranger(index, frames)
         else:
             self._strangers.clear()
 
-    def reread(self) -> None:
-        """Read the held shots again with all of their probes. For a set of files that is known to be whole."""
+    def _reread(self) -> None:
+        """Read the held shots again, with all of their probes."""
         self._counter = self._new_counter()
         for index, frames in self._held:
             if self._counter is None:
@@ -68,9 +66,10 @@ class Imager:
             else:
                 self._record(index, self._counter.count(frames, learn=False))
 
-    def _start_afresh(self) -> None:
+    def _start_afresh(self, first_index: int) -> None:
         self._held.clear()
-        self._first_index = len(self.readings)
+        self._strangers: list[tuple[int, Frames]] = []
+        self._first_index = first_index
         self._shots = self._shots_with_clouds = 0
         self._finder = SpinFinder(self._settings)
         self._placement = Placement(self._given)
@@ -78,23 +77,23 @@ class Imager:
         self._drift: Floats = np.zeros((0, 2))
 
     def _note_stranger(self, index: int, frames: Frames) -> None:
-        """One shot of another size, or with its clouds elsewhere, is a fault. Several are a new set-up."""
-        if self._strangers and self._strangers[-1][1].atoms.shape != frames.atoms.shape:
-            self._strangers.clear()
+        """One shot with its clouds elsewhere is a fault. Several in a row mean that the clouds have moved."""
         self._strangers.append((index, frames.copy()))
         if len(self._strangers) == _LOST_SHOTS:
-            strangers, self._strangers = self._strangers, []
-            self._start_afresh()
-            self._first_index = strangers[0][0]
+            strangers = self._strangers
+            self._start_afresh(strangers[0][0])
             for stranger in strangers:
                 self._take(*stranger)
 
     def _take(self, index: int, frames: Frames) -> None:
+        if self._counter is None and (look := assess(frames, self._settings)).map is None:
+            self.readings[index] = unread(self.regions, look.flags)
+            return
         self._hold(index, frames)
         self._shots += 1
         moved = self._look_for_clouds(frames)
-        if moved or self._shots in _REREAD_AT or (self._counter is None and self._given):
-            self.reread()
+        if moved or self._shots in _REREAD_AT:
+            self._reread()
         elif self._counter is None:
             self.readings[index] = unread(self.regions, self._why_unread(frames))
         else:
@@ -105,9 +104,7 @@ class Imager:
 
     def _hold(self, index: int, frames: Frames) -> None:
         self._held.append((index, frames.copy()))
-        size = frames.atoms.nbytes + frames.probe.nbytes + frames.dark.nbytes
-        room = min(max(self._settings.fringe_probes, _REREAD_AT[-1]), max(2, _MOST_HELD_BYTES // size))
-        while len(self._held) > room:
+        while len(self._held) > room_for(frames, max(self._settings.fringe_probes, _REREAD_AT[-1])):
             self._held.popleft()
 
     def _look_for_clouds(self, frames: Frames) -> bool:
@@ -120,25 +117,21 @@ class Imager:
         self._finder.add(seen.map)
         self._shots_with_clouds += 1
         placement, before = self._finder.place(), self._placement
-        if before.certain and not placement.certain:
+        if (placement.certain, len(placement.regions)) < (before.certain, len(before.regions)):
             return False
         if self._shots_with_clouds not in _REREAD_AT and _alike(placement, before):
             return False
         self._placement = placement
         self._drift = np.zeros((len(placement.regions), 2))
-        if placement.certain and not before.certain:
+        if not before.certain:
             self._rename_earlier()
         return True
 
     def _new_counter(self) -> Counter | None:
-        """Laid out by the median probe, so that one spoilt shot cannot set what counts as lit."""
         if not self.regions or not self._held:
             return None
         held = [frames for _, frames in self._held]
-        by_light = sorted(
-            held, key=lambda f: float(f.probe[::8, ::8].mean()) - float(f.dark[::8, ::8].mean())
-        )
-        return Counter(self.regions, self._settings, by_light[len(held) // 2], held)
+        return Counter(self.regions, self._settings, typical(held), held)
 
     def _why_unread(self, frames: Frames) -> tuple[str, ...]:
         return assess(frames, self._settings).flags or (flags.NO_ATOMS,)
@@ -157,7 +150,7 @@ class Imager:
         """Shots that are no longer held keep their counts, under the states that their clouds turned out to be."""
         for index in range(self._first_index, self._held[0][0]):
             if flags.STATES_ASSUMED in self.readings[index].flags:
-                self.readings[index] = _renamed(self.readings[index], self.regions, self._settings)
+                self.readings[index] = _renamed(self.readings[index], self._placement, self._settings)
 
     def _follow(self, centres: Floats, counter: Counter) -> None:
         """Each region creeps toward its cloud, and an empty one goes with the rest."""
@@ -174,7 +167,7 @@ class Imager:
             self._placement = replace(self._placement, regions=regions)
             self._drift = np.zeros_like(self._drift)
             held = [frames for _, frames in self._held]
-            self._counter = Counter(regions, self._settings, held[-1], held, counter.residue)
+            self._counter = Counter(regions, self._settings, typical(held), held, counter.residue)
 
 
 def _distance(one: Region, other: Region) -> float:
@@ -187,15 +180,16 @@ def _alike(new: Placement, old: Placement) -> bool:
     return all(_distance(a, b) < 0.1 * a.radius for a, b in zip(new.regions, old.regions, strict=True))
 
 
-def _renamed(reading: Reading, regions: tuple[Region, ...], settings: ImagingSettings) -> Reading:
+def _renamed(reading: Reading, placement: Placement, settings: ImagingSettings) -> Reading:
     atoms = dict.fromkeys(SPIN_NAMES, 0.0)
     sigmas = dict.fromkeys(SPIN_NAMES, min(reading.sigmas.values()))
     renamed = []
     for old in reading.regions:
-        new = min(regions, key=lambda region: _distance(region, old))
+        new = min(placement.regions, key=lambda region: _distance(region, old))
         if _distance(new, old) < new.radius:
             scale = settings.efficiency(old.name) / settings.efficiency(new.name)
             atoms[new.name] += scale * reading.atoms[old.name]
             sigmas[new.name] = scale * reading.sigmas[old.name]
             renamed.append(old._replace(name=new.name))
-    return Reading(atoms, sigmas, tuple(renamed), reading.flags)
+    raised = {*reading.flags} - {flags.STATES_ASSUMED} | {*placement.flags}
+    return Reading(atoms, sigmas, tuple(renamed), flags.in_order(raised))

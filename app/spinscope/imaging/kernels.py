@@ -78,7 +78,13 @@ def combine(rows: Singles, mix: Singles) -> Singles:
 
 @kernel(fastmath=True)
 def absorption(
-    through: Singles, probe: Singles, least: float, slope: float, photon: float, read: float, probe_noise: float
+    through: Singles,
+    probe: Singles,
+    least: float,
+    slope: float,
+    photon: float,
+    read: float,
+    probe_noise: float,
 ) -> tuple[Singles, Singles, Singles]:
     """The optical density is ln(ratio) + linear, with slope = 1/saturation. Returns both, and its variance.
 
@@ -130,5 +136,11 @@ def moments(values: Singles, variances: Singles, offsets: Singles, starts: Indic
             down += x[i] * rows[i]
             across += x[i] * columns[i]
             spread += x[i] * (rows[i] * rows[i] + columns[i] * columns[i])
-        result[0, j], result[1, j], result[2, j], result[3, j], result[4, j] = total, noise, down, across, spread
+        result[0, j], result[1, j], result[2, j], result[3, j], result[4, j] = (
+            total,
+            noise,
+            down,
+            across,
+            spread,
+        )
     return result

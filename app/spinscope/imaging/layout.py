@@ -70,7 +70,9 @@ class Layout:
         owners, radii = _nearest_region(regions, self.shape)
         probe = example.probe.astype(np.float32) - example.dark
         self.least_light = least_light(probe[::4, ::4], example.read_noise_counts)
-        clear = (radii > _RING_FROM) & (probe > self.least_light) & (example.probe < 0.97 * example.clip_counts)
+        clear = (
+            (radii > _RING_FROM) & (probe > self.least_light) & (example.probe < 0.97 * example.clip_counts)
+        )
         inside = np.flatnonzero(radii <= 1)
         inside = inside[np.argsort(owners.ravel()[inside], kind="stable")]
         owners = owners.ravel()[inside]
@@ -84,6 +86,7 @@ class Layout:
         self.offsets = np.ascontiguousarray(self.points[:, self.inside] - self.centres[owners].T, np.float32)
         self.background_light = probe.ravel()[background].astype(np.float32)
         self.shares, self.background_area = shares.astype(np.float32), float(shares.sum())
+        self.unsampled = 1 - 1 / self.shares
         self.levels = WeightedSums([self._plane_at(region) for region in regions])
         self.blanks, self.blank_areas = self._blanks(shares)
 
@@ -96,7 +99,9 @@ class Layout:
 
     def _seen_from(self, disc: Region) -> tuple[Singles, Singles]:
         """Where the background's pixels lie from a disc's centre, in radii, and their squared distances."""
-        offsets = (self.points[:, self.outside] - np.float32([[disc.row], [disc.column]])) / np.float32(disc.radius)
+        offsets = (self.points[:, self.outside] - np.float32([[disc.row], [disc.column]])) / np.float32(
+            disc.radius
+        )
         return offsets, offsets[0] ** 2 + offsets[1] ** 2
 
     def _plane_at(self, disc: Region) -> _Terms:
@@ -170,6 +175,8 @@ def _blank_places(regions: tuple[Region, ...], radius: float, shape: tuple[int, 
     step = max(1.5 * radius, max(shape) / 40)
     rows, columns = (np.linspace(0.6 * radius, n - 0.6 * radius, int(n / step) + 1) for n in shape)
     points = np.stack(np.meshgrid(rows, columns), axis=-1).reshape(-1, 2)
-    gaps = np.min([np.hypot(*(points - (r.row, r.column)).T) - _RING_FROM * r.radius for r in regions], axis=0)
+    gaps = np.min(
+        [np.hypot(*(points - (r.row, r.column)).T) - _RING_FROM * r.radius for r in regions], axis=0
+    )
     order = [i for i in np.argsort(gaps, kind="stable") if gaps[i] > 0.5 * radius]
     return [Region("", points[i, 0], points[i, 1], radius) for i in order[: 3 * _MOST_BLANKS]]

@@ -15,7 +15,12 @@ _MEMORY_SHOTS = 20
 
 
 def densities_with_variances(
-    through: Singles, probe: Singles, probe_noise: float, layout: Layout, frames: Frames, settings: ImagingSettings
+    through: Singles,
+    probe: Singles,
+    probe_noise: float,
+    layout: Layout,
+    frames: Frames,
+    settings: ImagingSettings,
 ) -> tuple[Singles, Singles]:
     """`probe_noise` is the rebuilt probe's variance as a share of one frame's.
 
@@ -34,6 +39,15 @@ def densities_with_variances(
         steps = np.diff(densities[layout.outside] / np.sqrt(np.maximum(variances[layout.outside], 1e-30)))
         variances *= max(float(np.mean(steps**2)) / 2, 1e-9)
     return densities, variances
+
+
+def sampling_variances(densities: Singles, variances: Singles, layout: Layout) -> Singles:
+    """Of the background's pixels. Where only some are sampled, fringes act on their sum as noise does."""
+    values, noise = densities[layout.outside], variances[layout.outside]
+    if not layout.has_background:
+        return noise
+    fringes = max(float(np.einsum("i,i", values, values) - noise.sum()) / len(values), 0.0)
+    return noise + np.float32(fringes) * layout.unsampled
 
 
 class FringeResidue:
