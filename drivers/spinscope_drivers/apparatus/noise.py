@@ -9,6 +9,7 @@ from spinscope_drivers.arrays import Floats
 
 MAINS_FIELD_HZ = {1: 424.0, 3: 70.0, 5: 62.0}
 """By harmonic, as measured in the paper's laboratory."""
+_TUNING_WINDOW_S = 5e-3
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,13 @@ class NoiseModel:
     cloud_drift_px: float = 0.0
 
     def mains_field_hz(self, time_from_crest_s: Floats, mains_hz: float) -> Floats:
+        """Less its mean over the 5 ms about the crest, for that is where a lab tunes its resonance."""
         phase = 2 * np.pi * mains_hz * np.asarray(time_from_crest_s, dtype=np.float64)
         field_hz = np.zeros_like(phase)
         if self.mains_scale:
             for harmonic, amplitude_hz in MAINS_FIELD_HZ.items():
-                field_hz += self.mains_scale * amplitude_hz * np.cos(harmonic * phase)
+                tuned_out = np.sinc(harmonic * mains_hz * _TUNING_WINDOW_S)
+                field_hz += self.mains_scale * amplitude_hz * (np.cos(harmonic * phase) - tuned_out)
         return field_hz
 
 

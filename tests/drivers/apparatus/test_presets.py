@@ -44,6 +44,14 @@ def test_each_part_of_a_preset_can_be_overridden_alone():
     assert noise_model(TwinConfig(preset="paper", counted_atoms=0, bias_sd_hz=0), 603e3) == NoiseModel()
 
 
+@pytest.mark.parametrize("mains_hz", [50, 60])
+def test_the_mains_field_has_its_harmonics_and_no_mean_over_a_shot(mains_hz):
+    field_hz = noise_model(TwinConfig(), 603e3).mains_field_hz
+    period_hz = field_hz(np.arange(100) / 100 / mains_hz, mains_hz)
+    np.testing.assert_allclose(np.fft.rfft(period_hz)[1:7] / 50, [424, 0, 70, 0, 62, 0], atol=1e-9)
+    assert field_hz(np.linspace(-2.5e-3, 2.5e-3, 5001), mains_hz).mean() == pytest.approx(0, abs=0.1)
+
+
 def test_random_faults_come_at_their_rate_in_every_kind():
     faults, struck = Faults(), []
     faults.configure(0.2, ())
