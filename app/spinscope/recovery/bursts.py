@@ -13,7 +13,7 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 from spinscope_drivers.arrays import Floats
 from spinscope_drivers.jit import kernel
 
-_MOST_COUPLED = 160
+_MOST_COUPLED = 128
 """The widest sites are solved for together. The rest only add to the noise, which bounds the cost."""
 _DAMPING = 0.5
 _MOST_HIDDEN = 3.0
@@ -42,7 +42,7 @@ class Bursts:
         self._most_energy = _MOST_HIDDEN * power * length
 
     def refine(self, matrix: Floats, extras: Floats, data: Floats, noise: Floats, rounds: int) -> Solved:
-        """data = matrix x + extras z + noise, where each z is a standard normal."""
+        """data = matrix x + extras z + noise, where each z is a standard normal and `noise` is a variance."""
         columns, squares = np.hstack([extras, matrix]), matrix**2
         skip, urgency = extras.shape[1], self._site_variance * (1 + self.mean**2)
         if not self.mean.any():

@@ -71,18 +71,35 @@ class _Fit:
         self.response = self.respond(np.zeros(model.grid.points - 1))
         self.silence = self.response.mean[0]
         weights = 1 / (self.response.variance[0] + counting_variance + 0.01)
-        gain = np.sum((self.response.by_scale[0] * model.grid.step_s) ** 2, axis=0)
+        steady = self.respond(np.zeros(model.grid.points - 1), steady=True)
+        whole, coherent = (
+            (each.by_scale[0] ** 2 + each.by_phase[0] ** 2).T * model.grid.step_s**2 / 2
+            for each in (steady, self.response)
+        )
+        self.scatter = np.maximum(whole - coherent, 0)
+        """[shot, sample]: the variance for each Hz^2 of signal, as the bias error shifts the Rabi phase."""
+        self.gain = whole.sum(axis=1)
         self.power = float(np.average((data - self.silence) ** 2 + counting_variance, weights=weights))
-        self.bursts = Bursts(model.grid.points - 1, self.power / np.average(gain, weights=weights))
+        self.bursts = Bursts(model.grid.points - 1, self.power / np.average(self.gain, weights=weights))
         self.errors = np.zeros(len(data))
         """Of predicting each shot from the others."""
         self.spread = np.ones(len(data))
 
-    def respond(self, field_hz: Floats) -> Response:
+    def respond(self, field_hz: Floats, *, steady: bool = False) -> Response:
         grid = self.model.grid
         return self.model.respond(
-            self.environment, self.background_hz[None], grid.times_s[None], field_hz[None] * grid.step_s
+            self.environment,
+            self.background_hz[None],
+            grid.times_s[None],
+            field_hz[None] * grid.step_s,
+            steady=steady,
         )
+
+    def missing_hz2(self, response: Response) -> float:
+        """The mean square of a signal that would account for the errors that the noise does not."""
+        weights = 1 / (response.variance[0] + self.counting_variance + 0.01)
+        excess = self.errors**2 - response.variance[0] - self.counting_variance
+        return max(float(weights @ excess / (weights @ self.gain)), 0.0)
 
     def advance(self, doubts: tuple[float, ...]) -> float:
         """Returns the log probability of each shot given the others, summed."""
@@ -94,6 +111,7 @@ class _Fit:
             )
             linear = matrix @ self.bursts.mean + by_background @ (self.background_hz - self.usual_hz)
             noise = response.variance[0] + self.counting_variance + doubt**2 * self.power
+            noise += self.scatter @ np.maximum(self.bursts.variance, self.missing_hz2(response))
             noise /= np.minimum(student_weights(self.errors, self.spread) * self.spread, 1)
             solved = self.bursts.refine(
                 matrix, by_background * self.spread_hz, self.data - response.mean[0] + linear, noise, _ROUNDS
