@@ -1,5 +1,7 @@
 """The report's plots. Each draws on the axes that it is given."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
@@ -115,10 +117,8 @@ def _label(axes: Axes, title: str, across: str, up: str) -> None:
     axes.set_title(title, loc="left", fontweight="bold")
     if axes.get_legend_handles_labels()[0]:
         # Above the frame, where it can hide no data.
-        axes.legend(
-            loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0, handletextpad=0.3,
-            columnspacing=0.8,
-        )  # fmt: skip
+        tight: dict[str, Any] = {"borderaxespad": 0, "handletextpad": 0.3, "columnspacing": 0.8}
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, **tight)
 
 
 def _excuse(axes: Axes, title: str, reason: str) -> None:

@@ -87,7 +87,7 @@ def provenance_lines(snapshot: Snapshot) -> list[tuple[str, str]]:
     if record["origin"] != IMPORTED:
         lines.append(("Calibrated", _to_the_minute(settings.calibration.measured_at) or "never"))
     if changes := _later_choices(manifest.settings, settings):
-        lines.append(("Changed since", ", ".join(changes)))
+        lines.append(("Changed later", ", ".join(changes)))
     return lines
 
 

@@ -49,7 +49,7 @@ def draw_report(snapshot: Snapshot, source: RunSource) -> Figure:
         3,
         2,
         left=0.1,
-        right=_RIGHT - 0.03,
+        right=_RIGHT - 0.04,
         top=0.91,
         bottom=0.36,
         hspace=0.45,
@@ -76,7 +76,7 @@ def _write_facts(figure: Figure, left: float, title: str, facts: list[tuple[str,
         lines = _wrap(value, width, max(1, _MOST_LINES - row - (len(facts) - place - 1)))
         _write(figure, left, top, _wrap(name, 14, 1)[0], color=plots.GREY)
         for offset, line in enumerate(lines):
-            _write(figure, left + 0.1, top - _LINE * offset, line)
+            _write(figure, left + 0.105, top - _LINE * offset, line)
         row += len(lines)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinscope.analysis.results import ShotResult, Snapshot
+from spinscope.imaging.reading import unread
 from spinscope.imaging.regions import SPIN_NAMES
 from spinscope.storage.folder import RunSource
 from spinscope.storage.foreign import ForeignFolder
@@ -63,7 +64,7 @@ def _cell(value: float | str) -> str:
 
 def _shots(snapshot: Snapshot, source: RunSource) -> Columns:
     shots = snapshot.shots
-    readings = [shot.reading for shot in shots]
+    readings = [shot.reading or unread((), ()) for shot in shots]
     return {
         "attempt": np.array([shot.number for shot in shots], dtype=int),
         "file": _texts([_file_of(shot, source) for shot in shots]),
@@ -71,12 +72,12 @@ def _shots(snapshot: Snapshot, source: RunSource) -> Columns:
         "kind": _texts([shot.attempt.shot.kind for shot in shots]),
         "frequency_hz": _numbers([shot.attempt.shot.frequency_hz for shot in shots]),
         "centre_s": _numbers([shot.attempt.shot.centre_s for shot in shots]),
-        **{f"n_{name}": _numbers([r and r.atoms.get(name) for r in readings]) for name in SPIN_NAMES},
-        **{f"n_{name}_sigma": _numbers([r and r.sigmas.get(name) for r in readings]) for name in SPIN_NAMES},
-        "polarisation": _numbers([r and r.polarisation for r in readings]),
-        "polarisation_sigma": _numbers([r and r.polarisation_sigma for r in readings]),
+        **{f"n_{name}": _numbers([r.atoms.get(name) for r in readings]) for name in SPIN_NAMES},
+        **{f"n_{name}_sigma": _numbers([r.sigmas.get(name) for r in readings]) for name in SPIN_NAMES},
+        "polarisation": _numbers([r.polarisation for r in readings]),
+        "polarisation_sigma": _numbers([r.polarisation_sigma for r in readings]),
         "used": np.array([not shot.left_out for shot in shots], dtype=int),
-        "flags": _texts([" ".join(r.flags) if r else "" for r in readings]),
+        "flags": _texts([" ".join(r.flags) for r in readings]),
         "left_out": _texts([shot.left_out for shot in shots]),
     }
 
@@ -120,7 +121,7 @@ def _pulses(snapshot: Snapshot) -> Columns:
 
 
 def _roc(snapshot: Snapshot) -> Columns:
-    roc = snapshot.score and snapshot.score.roc
+    roc = None if snapshot.score is None else snapshot.score.roc
     if roc is None:
         return dict.fromkeys(("threshold_nt2", "fallout", "recall"), np.zeros(0))
     return {"threshold_nt2": roc.thresholds * NT_PER_HZ**2, "fallout": roc.fallout, "recall": roc.recall}

@@ -40,13 +40,16 @@ class Group:
 
 def group_items(items: Sequence[Item], roles: Roles) -> tuple[list[Group], list[Item]]:
     """The groups, and the items that are in none."""
-    groups: list[Group] = []
-    left = list(items)
-    for find in (_by_names, _by_interleaved_names, _by_numbers):
-        groups += find(left, roles)
-        used = {item for group in groups for item in (*group.members.values(), *group.skipped)}
-        left = [item for item in left if item not in used]
-    return groups, left
+    # What is left beside whole shots is parts of other shots, which must not be made into one.
+    groups = list(_by_names(list(items), roles)) or _by_interleaved_names(list(items), roles)
+    numbered = _by_numbers(_unused(items, groups), roles)
+    groups += [group for group in numbered if group.basis != "sequence" or not groups]
+    return groups, _unused(items, groups)
+
+
+def _unused(items: Sequence[Item], groups: list[Group]) -> list[Item]:
+    used = {item for group in groups for item in (*group.members.values(), *group.skipped)}
+    return [item for item in items if item not in used]
 
 
 def in_order(items: Sequence[Item], roles: Roles, basis: Basis) -> Group:
@@ -117,19 +120,14 @@ def _is_whole(members: dict[str, Item], roles: Roles) -> bool:
 def _by_numbers(items: list[Item], roles: Roles) -> list[Group]:
     """Single frames whose names differ only in one number or letter. The last such place is tried first."""
     left = [] if roles.by_name else [item for item in items if item.count == 1]
-    groups: list[Group] = []
     for basis in ("order", "sequence"):
         for place in range(1, 1 + max((len(item.words) for item in left), default=0)):
             families = _families(left, place)
-            # In 1_0145 to 3_0147 the roles are 1, 2 and 3, and in 1_1 to 3_3 they are the last number.
             found = [group for family in families for group in _runs(family, roles, basis)]
-            used = {item for group in found for item in (*group.members.values(), *group.skipped)}
-            groups += found
-            left = [item for item in left if item not in used]
             # Where the last place looks like roles but has gaps, another place would mix up shots.
             if found or any(_starts_like_roles(family, roles) for family in families if len(family) > 1):
-                return groups
-    return groups
+                return found
+    return []
 
 
 def _families(items: list[Item], place: int) -> list[list[tuple[int, Item]]]:

@@ -120,8 +120,10 @@ class _Finder:
         groups, left = group_items(items, self._roles)
         if any(item.count == 1 for item in left):
             groups, left = self._with_siblings(folder, items, groups, left)
-        if not groups and len(left) == len(self._roles.order) and self._may_follow_given_order(left):
-            groups, left = [in_order(left, self._roles, "sequence")], []
+        size = len(self._roles.order)
+        if not groups and len(left) % size == 0 and self._may_follow_given_order(left):
+            runs = [left[start : start + size] for start in range(0, len(left), size)]
+            groups, left = [in_order(run, self._roles, "sequence") for run in runs], []
         for group in groups:
             self._keep(self._shots_of(group))
         for item in left:

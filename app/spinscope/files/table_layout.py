@@ -133,9 +133,12 @@ def _assume_header(
             ):
                 return number - 1, list(order), delimiter
     wanted = headerless[0] if headerless else [c.name for c in columns if not c.optional] or [columns[0].name]
+    words = re.split(r"[,;\t|]|\s(?![(\[])", line[:500])
+    near = [(word, column.name) for word in words for column in columns if column.likeness(word) > 0.8]
     raise InputError(
         f"{name}, line {number}: no line names the columns. Found {line.strip()[:80]!r}; "
         f"a header such as {','.join(wanted)} is needed."
+        + "".join(f" Is {word!r} meant to be {meant}?" for word, meant in near[:4])
     )
 
 
@@ -160,6 +163,8 @@ def _delimiter_of_rows(sample: list[str], width: int, of_header: str) -> str:
     if width == 1:
         return "\t"
     if of_header.strip(" ") and any(of_header in line for line in sample):
+        return of_header
+    if all(len(_split(line, of_header)) == width for line in sample):
         return of_header
     for delimiter in ("\t", ";", _SPACES, _WIDE_SPACES, ","):
         rows = [_split(line, delimiter) for line in sample]

@@ -53,7 +53,8 @@ class FolderCamera(Camera):
         self._taken: dict[str, int] = {}  # How many frames each of this shot's files has given.
         self._changing: dict[str, _Stamp] = {}
         self._changed_at_s = 0.0
-        self._held: list[_Saved] = []
+        self._of_this_shot: list[_Saved] = []
+        self._released = 0
         self._ready: deque[_Saved] = deque()
 
     @property
@@ -71,7 +72,7 @@ class FolderCamera(Camera):
 
     def make_safe(self) -> None:
         self._armed = False
-        self._taken, self._changing, self._held = {}, {}, []
+        self._taken, self._changing, self._of_this_shot, self._released = {}, {}, [], 0
         self._ready.clear()
 
     def close(self) -> None:
@@ -122,7 +123,7 @@ class FolderCamera(Camera):
         quiet_s = time.monotonic() - self._changed_at_s
         if changing and quiet_s >= _QUIET_S:
             for name in _in_order_of_saving(changing):
-                if not self._take(name, changing[name], overdue=quiet_s > self._config.timeout_s / 2):
+                if not self._take(name, changing[name], overdue=quiet_s > 0.9 * self._config.timeout_s):
                     break  # No later file may overtake it.
             self._release()
 
@@ -143,18 +144,20 @@ class FolderCamera(Camera):
             self._leftovers.remove(name)
         else:
             # Software that adds pages as they come leaves a whole file after each.
-            self._held += frames[self._taken.get(name, 0) :]
+            self._of_this_shot += frames[self._taken.get(name, 0) :]
             self._taken[name] = len(frames)
         return True
 
     def _release(self) -> None:
         """Frames named for their roles may be saved in any order, so they wait for each other."""
-        order = exposure_order([saved.name for saved in self._held])
-        is_short = len(self._held) == sum(self._taken.values()) < len(ROLES)
-        if is_short and any(map(_names_a_late_role, self._held)):
+        frames = self._of_this_shot
+        if sum(self._taken.values()) < len(ROLES) and any(map(_names_a_late_role, frames)):
             return
-        self._ready += [self._held[place] for place in order or range(len(self._held))]
-        self._held = []
+        order = exposure_order([saved.name for saved in frames]) or range(len(frames))
+        self._ready += [frames[place] for place in order if place >= self._released]
+        if len(frames) >= len(ROLES):
+            frames.clear()
+        self._released = len(frames)
 
     def _decode(self, name: str) -> list[_Saved]:
         with open_image_file(self._folder / name) as contents:
