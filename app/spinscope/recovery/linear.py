@@ -17,7 +17,14 @@ from spinscope_drivers.arrays import Floats
 
 def recover_fista(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
     field_hz = fista_field(measurements, grid, settings.recovery.lambda_hz)
-    return _described("fista", field_hz, field_hz, measurements, grid, settings)
+    warnings = []
+    usual_hz = usual_lambda_hz(max(len(measurements), 0.6 * grid.points), grid)
+    if settings.recovery.lambda_hz > 3 * usual_hz:
+        warnings.append(
+            f"recovery.lambda_hz = {settings.recovery.lambda_hz:g} is large for {grid.points} points, and may erase "
+            f"pulses. Try {usual_lambda_hz(max(len(measurements), 0.2 * grid.points), grid):.2g}, or run spinscope tune."
+        )
+    return _described("fista", field_hz, field_hz, measurements, grid, settings, *warnings)
 
 
 def recover_dst(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
@@ -28,6 +35,11 @@ def recover_dst(measurements: Measurements, grid: Grid, settings: Settings) -> R
             f"The inverse DST needs {grid.points - 1} frequencies and has {distinct}; the rest count as zero."
         )
     return _described("dst", field_hz, None, measurements, grid, settings, *warnings)
+
+
+def usual_lambda_hz(shots: float, grid: Grid) -> float:
+    """The lambda that shrinks a pulse as much as 1 Hz does on the paper's 60 shots and 100 points."""
+    return shots / 60 * (100 / grid.points) ** 2
 
 
 def fista_field(

@@ -14,6 +14,7 @@ from spinscope_drivers.arrays import Floats
 
 _OPENINGS = {"sine": 0, "cosine": 1, "power": 2}
 _LEAST_BIAS_HZ = 20.0
+_CREST_S = 5e-3
 _MODEL_ERROR_HZ2 = 6e4
 """Over f^2, the error in P from taking the spin to follow its axis."""
 _UNIT_KICK = np.array([[0.0], [1.0]])
@@ -23,7 +24,6 @@ _UNIT_KICK = np.array([[0.0], [1.0]])
 class Environment:
     """A guess at the background. The two numbers that it leaves open are fitted, under these priors."""
 
-    name: str
     weight: float
     offset_hz: float
     """The mean bias error."""
@@ -53,7 +53,7 @@ class SensorModel:
         self.grid = grid
         self.bias_sd_hz = max(settings.recovery.bias_sd_nt / NT_PER_HZ, _LEAST_BIAS_HZ)
         mains = _mains_table(settings.recovery.mains_nt, settings.timing.mains_hz, grid.duration_s)
-        self.environments = _environments(settings, float(mains[1, -1]), self.bias_sd_hz)
+        self.environments = _environments(settings, grid.duration_s, self.bias_sd_hz)
         self.priors = np.array(
             [
                 (e.offset_hz, e.offset_sd_hz, e.step_sd_hz, e.mains_share, e.quadratic_hz)
@@ -113,17 +113,23 @@ class SensorModel:
         )
 
 
-def _environments(settings: Settings, mean_mains_hz: float, bias_sd_hz: float) -> tuple[Environment, ...]:
-    quadratic_hz, wanted = settings.sensor.quadratic_hz, settings.recovery.environment
-    paper = Environment("paper", 0.4, 0.0, 0.2 * bias_sd_hz, 1.0, 0.0, 0.0)
-    lab = Environment("lab", 0.4, 0.0, bias_sd_hz, 50.0, 1.0, quadratic_hz)
-    # A carrier that was tuned under the mains has taken out its mean.
-    tuned = Environment("tuned lab", 0.2, -mean_mains_hz, bias_sd_hz, 50.0, 1.0, quadratic_hz)
-    labs = (lab, tuned) if abs(mean_mains_hz) > bias_sd_hz else (lab,)
-    if wanted == "paper":
+def _environments(settings: Settings, duration_s: float, bias_sd_hz: float) -> tuple[Environment, ...]:
+    def lab(weight: float, offset_hz: float) -> Environment:
+        return Environment(weight, offset_hz, bias_sd_hz, 50.0, 1.0, settings.sensor.quadratic_hz)
+
+    def tuned_hz(window_s: float) -> float:
+        return -float(_mains_table(settings.recovery.mains_nt, settings.timing.mains_hz, window_s)[1, -1])
+
+    paper = Environment(0.4, 0.0, 0.2 * bias_sd_hz, 1.0, 0.0, 0.0)
+    if settings.recovery.environment == "paper":
         return (paper,)
+    # The carrier was tuned about the crest, or over this sensing time, or away from the mains.
+    labs = [lab(0.5, tuned_hz(_CREST_S))]
+    for offset_hz in (tuned_hz(duration_s), 0.0):
+        if all(abs(offset_hz - other.offset_hz) > bias_sd_hz for other in labs):
+            labs.append(lab(0.1, offset_hz))
     # Real atoms always have the quadratic shift.
-    return labs if wanted == "lab" or not settings.simulated else (paper, *labs)
+    return tuple(labs) if settings.recovery.environment == "lab" or not settings.simulated else (paper, *labs)
 
 
 @lru_cache(maxsize=8)

@@ -7,7 +7,8 @@ from scipy.signal import lfilter
 
 from spinscope.errors import InputError
 from spinscope.recovery.measurements import Kind, Measurements, from_polarisation
-from spinscope.sequence.prediction import predict_sweeps
+from spinscope.sequence.prediction import predict_populations, predict_sweeps
+from spinscope.sequence.shots import ramsey_shot
 from spinscope.settings.model import Settings
 from spinscope.signals import Signal, random_pulses
 from spinscope.units import NT_PER_HZ
@@ -22,6 +23,8 @@ class Simulator:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.grid = settings, settings.grid.build()
         self.noise = noise_model(settings.twin, settings.sensor.larmor_hz)
+        # A calibrated apparatus reads with the right sign, whatever its phase and polarity.
+        self.sensor = settings.sensor.replace(readout_phase_deg=90.0)
 
     def random_signal(self, rng: np.random.Generator, count: int, amplitude_spread: float = 0.0) -> Signal:
         """That many of the pulses that [signal] describes, anywhere."""
@@ -63,11 +66,22 @@ class Simulator:
             frequencies_hz,
             self.detunings_hz(rng, *frequencies_hz.shape) if detunings_hz is None else detunings_hz,
             self.grid,
-            self.settings.sensor,
+            self.sensor,
             quadratic_hz=self.noise.quadratic_hz,
             background_hz=self.mains_hz if self.noise.mains_scale else None,
         )
         return [self.count("sine", *run, rng) for run in zip(frequencies_hz, populations, strict=True)]
+
+    def ramsey(self, signal: Signal, rng: np.random.Generator) -> Measurements:
+        """Every window, shuffled. The mains stands still during one."""
+        centres_s = rng.permutation(self.grid.times_s)
+        detunings_hz = self.detunings_hz(rng, 1, len(centres_s))[0] + self.mains_hz(centres_s)
+        fields = {"larmor_hz": self.sensor.larmor_hz, "quadratic_hz": self.noise.quadratic_hz}
+        populations = [
+            predict_populations(ramsey_shot(centre_s, self.sensor), signal, detuning_hz=detuning_hz, **fields)
+            for centre_s, detuning_hz in zip(centres_s.tolist(), detunings_hz.tolist(), strict=True)
+        ]
+        return self.count("ramsey", centres_s, np.array(populations), rng)
 
     def count(
         self, kind: Kind, positions: Floats, populations: Floats, rng: np.random.Generator
@@ -79,4 +93,4 @@ class Simulator:
         polarisation, imaging = (plus - minus) / total, IMAGING_SIGMA * self.noise.camera_noise
         sigma = np.sqrt(np.maximum((plus + minus) / total - polarisation**2, 1 / total) / total + imaging**2)
         polarisation += rng.normal(0, imaging, len(positions))
-        return from_polarisation(kind, positions, polarisation, sigma, self.grid, self.settings.sensor)
+        return from_polarisation(kind, positions, polarisation, sigma, self.grid, self.sensor)
