@@ -19,6 +19,7 @@ ROWS = (
     "batch",
     "lasso",
     "lasso_large",
+    "imaging",
 )
 
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"

@@ -29,7 +29,7 @@ class Absent:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The target is met by `least_ratio` times the fastest peer's speed, in at most `most_s`, within `most_error`."""
+    """A row. Its target: `least_ratio` times the fastest peer's speed, within `most_s` and `most_error`."""
 
     work: str
     ours: Timing
@@ -69,8 +69,8 @@ class Contest(Generic[Answer]):
     ) -> Timing | Absent:
         """A peer at its fastest setting that is accurate enough.
 
-        Each ladder yields (setting, call) from the loosest up, and is climbed until one passes. As generators,
-        ladders import the peer only once it is known to be installed.
+        Each ladder yields (setting, call) from the loosest up, and is climbed until one passes. As
+        generators, ladders import the peer only once it is known to be installed.
         """
         try:
             name = f"{package} {metadata.version(package)} {name}".strip()

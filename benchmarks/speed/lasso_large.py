@@ -1,6 +1,7 @@
-"""The LASSO on long grids, in the paper's proportions: 60% of the rows, and two pulses in every 100 points."""
+"""The LASSO on long grids, in the paper's proportions: 60% of the rows, and a pulse in every 50 points."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 from scipy.fft import dst
@@ -21,7 +22,7 @@ def measure() -> list[Comparison]:
     for points, count in ((1000, 5), (10_000, 1)):
         problems = [_problem(points, seed) for seed in range(count)]
         work = f"one LASSO at N = {points:,}, to 1e-6 in the objective"
-        comparisons.append(compare(work, problems, least_ratio=1, note=_scaling(problems[0])))
+        comparisons.append(replace(compare(work, problems, least_ratio=1), note=_scaling(problems[0])))
     return comparisons
 
 
@@ -39,13 +40,12 @@ def _scaling(problem: Problem) -> str:
     )
     product = np.empty(problem.points - 1)
     product_s = best_time(lambda: gram.multiply(gram.target, product), 0.2)
-    problem.solve()
     tracemalloc.start()
     problem.solve()
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     matrix_bytes = 8 * len(problem.harmonics) * len(product)
     return (
-        f"At N = {problem.points:,} an iteration's transforms take {duration(product_s)}, and a solve peaks at "
+        f"At N = {problem.points:,} an iteration's FFTs take {duration(product_s)}, and a solve peaks at "
         f"{peak_bytes / 1e6:.1f} MB. The matrix alone would be {matrix_bytes / 1e6:.1f} MB."
     )

@@ -20,7 +20,7 @@ Ladder = Iterator[tuple[str, Callable[[], Floats]]]
 
 _SENSING_S, _READOUT_S, _PULSE_S = GRID.duration_s, SENSOR.pulse_s, 200e-6
 _LARMOR_HZ, _READOUT_HZ = SENSOR.larmor_hz, SENSOR.pulse_rabi_hz
-# The fewest that we found to cost no accuracy, and far quicker than its default of 24.
+# Quicker than spinsim's default of 24, and as accurate at these steps.
 _SQUARINGS = 2
 
 

@@ -9,7 +9,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Unlike numba's own fastmath=True, these leave NaN and infinity their meaning.
+# Unlike numba's own fastmath=True, these do not assume that every number is finite.
 _REORDERING = {"arcp", "contract", "nsz", "reassoc"}
 
 
@@ -20,7 +20,8 @@ def kernel(*, fastmath: bool = False, inline: bool = False) -> Callable[[Functio
 def kernel(function: Any = None, /, *, fastmath: bool = False, inline: bool = False) -> Any:
     """Use as `@kernel` or `@kernel(fastmath=True)`. Division by zero gives infinity or NaN, as in numpy.
 
-    `fastmath` lets sums be reordered and fused, which most loops need to run in vector lanes.
+    `fastmath` lets sums be reordered and fused, which most loops need to run in vector lanes. It also
+    makes `isfinite(x)` always true, as numba computes that from x - x: write `abs(x) < inf` there.
     `inline` is for the small helpers of such loops.
 
     numba notices edits to a kernel's own file only. After editing a helper that kernels in other files call,

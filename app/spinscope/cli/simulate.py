@@ -18,9 +18,9 @@ def simulate(
 ) -> None:
     """Print the populations after each shot of a table, without noise.
 
-    The columns are protocol (dressed, cosine, power or ramsey), rabi_hz or for Ramsey centre_ms, and if wanted
-    detuning_hz, quadratic_hz, amplitude_hz and pulses_ms (pulse starts, between spaces). The sensing time, the
-    sensor and the length of a pulse come from the settings.
+    The columns are protocol (dressed, cosine, power or ramsey), rabi_hz or for Ramsey centre_ms, and if
+    wanted detuning_hz, quadratic_hz, amplitude_hz and pulses_ms (pulse starts, between spaces). The sensing
+    time, the sensor and the length of a pulse come from the settings.
     """
     from spinscope.sequence.shot_table import read_shot_table
 

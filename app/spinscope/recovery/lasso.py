@@ -1,10 +1,12 @@
 """The paper's LASSO: minimise |A x - m|^2 + lambda |x|_1 by FISTA, where A[i, j] = sin(pi k_i j / N) / N.
 
 The harmonics k are frequencies over the grid's step. They may repeat, be fractional, or be none at all.
-Weights multiply the squared residuals. Solutions meet the optimality conditions to 1e-9 of lambda.
+Weights multiply the squared residuals. Solutions meet the optimality conditions to 1e-9 of lambda, or to
+1e-12 of the gradient at zero where that is more.
 """
 
 import warnings
+from functools import lru_cache
 
 import numpy as np
 
@@ -104,7 +106,7 @@ def _checked(
     # Copies, so that the kernels see one type of array and are compiled once.
     k = np.array(harmonics, dtype=np.float64, order="C")
     m = np.array(coefficients_hz, dtype=np.float64, order="C")
-    w = np.ones(k.shape) if weights is None else np.array(weights, dtype=np.float64, order="C")
+    w = _unit_weights(k.shape) if weights is None else np.array(weights, dtype=np.float64, order="C")
     if k.ndim != dimensions or not k.shape == m.shape == w.shape:
         raise ValueError(
             f"harmonics {k.shape}, coefficients {m.shape} and weights {w.shape} need one {dimensions}-D shape"
@@ -112,6 +114,11 @@ def _checked(
     if weights is not None and (w < 0).any():
         raise ValueError("weights cannot be negative")
     return k, m, w
+
+
+@lru_cache(maxsize=4)
+def _unit_weights(shape: tuple[int, ...]) -> Floats:
+    return np.ones(shape)
 
 
 def _solve(k: Floats, m: Floats, w: Floats, falling_hz: Floats, out: Floats, ends_at_zero: bool) -> None:

@@ -1,8 +1,8 @@
 """The exact finish: once FISTA has nearly found the support, the rest of the LASSO is linear algebra.
 
-With the signs s known on the support S, the minimum solves G_SS x = target_S - (lambda / 2) s. The finish moves
-towards that point, drops an entry that reaches zero on the way, and takes in entries that break the optimality
-conditions. Its answer counts only if it meets them all. Otherwise FISTA goes on from where it was.
+With the signs s known on the support S, the minimum solves G_SS x = target_S - (lambda / 2) s. The finish
+moves towards that point, drops an entry that reaches zero on the way, and takes in entries that break the
+optimality conditions. Its answer counts only if it meets them all. Otherwise FISTA goes on from where it was.
 """
 
 import math
@@ -23,7 +23,7 @@ _RIDGE = 1e-11
 
 
 class Support(NamedTuple):
-    """Kept from one solve to the next along a path, so that a Cholesky factor is reused as far as it holds."""
+    """Kept from solve to solve along a path, so that a Cholesky factor is reused as far as it holds."""
 
     columns: NDArray[np.int64]
     counts: NDArray[np.int64]
@@ -51,14 +51,17 @@ def violation(x: float, pull: float, threshold: float) -> float:
 def finish(
     lags: Floats,
     target: Floats,
-    threshold: float,
-    tolerance: float,
+    goal: tuple[float, float],
     rounds: int,
     support: Support,
     guess: Floats,
     guess_product: Floats,
 ) -> bool:
-    """Replace `guess` and its product with G by the solution, if that is found within `rounds` linear solves."""
+    """Replace `guess` and its product with G by the solution, if that is found within `rounds` linear solves.
+
+    `goal` is lambda / 2, and the tolerance on the optimality conditions.
+    """
+    threshold, tolerance = goal
     columns, counts, factor, scratch = support
     x, signs, product, excess, move = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     for j in range(len(x)):
@@ -68,7 +71,7 @@ def finish(
     if not _adopt(columns, counts, x, signs, move):
         return False
     for _ in range(rounds):
-        _factorise(lags, len(x) + 1, columns, counts, factor)
+        _factorise(lags, len(x), columns, counts, factor)
         _solve(factor, columns, counts[0], excess, move)
         if _move(columns, counts[0], move, x, signs, excess):
             _drop_unsigned(columns, counts, signs)
@@ -128,12 +131,12 @@ def _drop_unsigned(columns: NDArray[np.int64], counts: NDArray[np.int64], signs:
 
 @kernel(fastmath=True)
 def _factorise(
-    lags: Floats, points: int, columns: NDArray[np.int64], counts: NDArray[np.int64], factor: Floats
+    lags: Floats, size: int, columns: NDArray[np.int64], counts: NDArray[np.int64], factor: Floats
 ) -> None:
-    ridge = _RIDGE * lags[points]
+    ridge = _RIDGE * lags[size + 1]
     for i in range(counts[1], counts[0]):
         for j in range(i + 1):
-            rest = gram_entry(lags, points, columns[i], columns[j])
+            rest = gram_entry(lags, size, columns[i], columns[j])
             for k in range(j):
                 rest -= factor[np.uint64(i), k] * factor[j, k]
             factor[i, j] = rest * factor[j, j] if j < i else 1 / math.sqrt(max(rest, 0.0) + ridge)

@@ -2,16 +2,17 @@
 
     trial = soft(y + (target - G y) / L, lambda / (2 L)),    y = trial + momentum (trial - x)
 
-The objective's error falls as 1/n^2, and linearly with restarts. An iteration needs one product with G, because
-G y follows from G trial and G x. L is raised to the curvature that the steps meet; for distinct, whole harmonics
-that is at most the paper's 1/(2N). It stops when the optimality conditions hold to 1e-9 of lambda.
+The objective's error falls as 1/n^2, and linearly with restarts. An iteration needs one product with G,
+because G y follows from G trial and G x. L is raised to the curvature that the steps meet; for distinct,
+whole harmonics that is at most the paper's 1/(2N). It stops when the optimality conditions hold to 1e-9 of
+lambda.
 """
 
 import math
 
 import numpy as np
 
-from spinscope.recovery.lasso_finish import Support, finish, new_support, violation
+from spinscope.recovery.lasso_finish import MAX_SUPPORT, finish, new_support, violation
 from spinscope.recovery.lasso_gram import FourierGram, fill_normal_equations, multiply_sparse
 from spinscope_drivers.arrays import Floats
 from spinscope_drivers.jit import kernel
@@ -23,7 +24,9 @@ MAX_ITERATIONS = 100_000
 
 _TRIAL, _TRIAL_PRODUCT, _X, _X_PRODUCT, _Y, _Y_PRODUCT = range(6)
 _THRESHOLD, _TOLERANCE, _CURVATURE, _AGE, _ITERATION, _RIPE_AT = range(6)
-_COLD_ITERATIONS = 6
+_COLD_ITERATIONS = 4
+# In units of G's mean diagonal. Sparse steps meet about this much, so few have to be taken again.
+_FIRST_CURVATURE = 1.4
 
 
 @kernel(fastmath=True)
@@ -49,8 +52,10 @@ def solve_directly(
             while status < SOLVED:
                 multiply_sparse(lags, trial, trial_product)
                 status = _iterate(target, work, state)
-                if status == RIPE:
-                    status = _try_finish(lags, target, harmonics.shape[1], support, work, state)
+                rounds = _rounds_to_try(harmonics.shape[1], x, state) if status == RIPE else 0
+                goal = state[_THRESHOLD], state[_TOLERANCE]
+                if rounds and finish(lags, target, goal, rounds, support, x, x_product):
+                    status = SOLVED
             worst = max(worst, status)
             for j in range(size):
                 out[p, n, j] = x[j]
@@ -63,20 +68,23 @@ def solve_by_fft(
     """As `solve_directly`, for large N: an iteration costs N log N."""
     size, worst = out.shape[2], SOLVED
     work, state = np.empty((6, size)), np.empty(6)
+    x, x_product = work[_X], work[_X_PRODUCT]
     for p in range(len(out)):
         if not np.isfinite(harmonics[p] + coefficients_hz[p] + weights[p]).all():
             return INVALID
         gram, support = FourierGram(harmonics[p], coefficients_hz[p], weights[p], size + 1), new_support(size)
-        work[_X] = out[p, 0]
-        gram.multiply(work[_X], work[_X_PRODUCT])
+        x[:] = out[p, 0]
+        gram.multiply(x, x_product)
         for n, lambda_hz in enumerate(lambdas_hz):
             status = _begin(gram.lags, gram.target, lambda_hz, work, state)
             while status < SOLVED:
                 gram.multiply(work[_TRIAL], work[_TRIAL_PRODUCT])
                 status = _iterate(gram.target, work, state)
-                if status == RIPE:
-                    status = _try_finish(gram.lags, gram.target, harmonics.shape[1], support, work, state)
-            worst, out[p, n] = max(worst, status), work[_X]
+                rounds = _rounds_to_try(harmonics.shape[1], x, state) if status == RIPE else 0
+                goal = state[_THRESHOLD], state[_TOLERANCE]
+                if rounds and finish(gram.lags, gram.target, goal, rounds, support, x, x_product):
+                    status = SOLVED
+            worst, out[p, n] = max(worst, status), x
     return worst
 
 
@@ -89,14 +97,14 @@ def _begin(lags: Floats, target: Floats, lambda_hz: float, work: Floats, state: 
         total += target[j] + work[_X, j]
         warm |= work[_X, j] != 0
         work[_Y, j], work[_Y_PRODUCT, j] = work[_X, j], work[_X_PRODUCT, j]
-    if not (math.isfinite(total + lambda_hz + lags[size + 1]) and lambda_hz >= 0):
+    if not (abs(total + lambda_hz + lags[size + 1]) < math.inf and lambda_hz >= 0):
         return INVALID
     if largest <= lambda_hz / 2:
         for j in range(size):
             work[_X, j] = work[_X_PRODUCT, j] = 0.0
         return SOLVED
     state[_THRESHOLD], state[_TOLERANCE] = lambda_hz / 2, 0.5e-9 * lambda_hz + 1e-12 * largest
-    state[_CURVATURE], state[_AGE], state[_ITERATION] = lags[size + 1], 0, 0
+    state[_CURVATURE], state[_AGE], state[_ITERATION] = _FIRST_CURVATURE * lags[size + 1], 0, 0
     state[_RIPE_AT] = math.inf if lambda_hz == 0 else 1 if warm else _COLD_ITERATIONS
     _propose(target, work, state)
     return RUNNING
@@ -142,17 +150,12 @@ def _iterate(target: Floats, work: Floats, state: Floats) -> int:
 
 
 @kernel
-def _try_finish(
-    lags: Floats, target: Floats, rows: int, support: Support, work: Floats, state: Floats
-) -> int:
-    """Tries grow rarer and longer as the iterations mount, so that they never take most of the time."""
-    iteration, x = int(state[_ITERATION]), work[_X]
+def _rounds_to_try(rows: int, x: Floats, state: Floats) -> int:
+    """Tries at a finish grow rarer and longer as the iterations mount, so they never take all the time."""
+    iteration = int(state[_ITERATION])
     state[_RIPE_AT] = iteration + max(_COLD_ITERATIONS, iteration // 2)
     rounds, count = 12 + iteration // 2, 0
     for j in range(len(x)):
         count += x[j] != 0
     # The solution needs no more columns than there are rows, and dropping each of the rest takes a round.
-    if count - rows > rounds // 4 or count > len(support.columns):
-        return RUNNING
-    done = finish(lags, target, state[_THRESHOLD], state[_TOLERANCE], rounds, support, x, work[_X_PRODUCT])
-    return SOLVED if done else RUNNING
+    return 0 if count - rows > rounds // 4 or count > MAX_SUPPORT else rounds

@@ -1,7 +1,7 @@
 """The LASSO's normal equations, in memory that grows as N.
 
-Since 2 sin(a) sin(b) = cos(a - b) - cos(a + b), the Gram matrix G = A' W A of any sine rows, whether repeated,
-fractional or weighted, is a Toeplitz matrix minus a Hankel one:
+Since 2 sin(a) sin(b) = cos(a - b) - cos(a + b), the Gram matrix G = A' W A of any sine rows, whether
+repeated, fractional or weighted, is a Toeplitz matrix minus a Hankel one:
 
     G[i, j] = c(i - j) - c(i + j),    c(d) = sum over rows of w cos(pi k d / N) / (2 N^2)
 
@@ -21,7 +21,7 @@ from spinscope_drivers.jit import kernel
 def fill_normal_equations(
     harmonics: Floats, coefficients_hz: Floats, weights: Floats, lags: Floats, target: Floats
 ) -> None:
-    """Each row's phasor is advanced by multiplication: M N operations, in vector lanes, and only 2 M sines."""
+    """Each row's phasor is advanced by multiplication: M N operations in vector lanes, and 2 M sines."""
     points, rows = len(target) + 1, len(harmonics)
     phasors = np.empty((4, rows))
     cosines, sines, step_cosines, step_sines = phasors[0], phasors[1], phasors[2], phasors[3]
@@ -55,22 +55,30 @@ def fill_normal_equations(
 
 @kernel(fastmath=True)
 def multiply_sparse(lags: Floats, x: Floats, product: Floats) -> None:
-    """G x, from the columns where x is not zero."""
-    size = len(x)
+    """G x, from the columns where x is not zero, four at a pass."""
+    size, held, b, c, d = len(x), 0, 0, 0, 0
     for i in range(size):
         product[i] = 0.0
-    for j in range(size):
-        value = x[j]
-        if value != 0:
-            # Unsigned indices spare the check for negative ones, which would keep the loop out of vector lanes.
-            toeplitz, hankel = np.uint64(size + 1 - j), np.uint64(size + 3 + j)
-            for i in range(size):
-                product[i] += value * (lags[toeplitz + np.uint64(i)] - lags[hankel + np.uint64(i)])
+    for a in range(size):
+        if x[a] == 0:
+            continue
+        if held < 3:
+            held, b, c, d = held + 1, a, b, c
+            continue
+        held, xa, xb, xc, xd = 0, x[a], x[b], x[c], x[d]
+        for i in range(size):
+            pair = xa * gram_entry(lags, size, i, a) + xb * gram_entry(lags, size, i, b)
+            product[i] += pair + xc * gram_entry(lags, size, i, c) + xd * gram_entry(lags, size, i, d)
+    xb, xc, xd = x[b] * (held > 0), x[c] * (held > 1), x[d] * (held > 2)
+    for i in range(size if held else 0):
+        pair = xb * gram_entry(lags, size, i, b) + xc * gram_entry(lags, size, i, c)
+        product[i] += pair + xd * gram_entry(lags, size, i, d)
 
 
 @kernel(inline=True)
-def gram_entry(lags: Floats, points: int, i: int, j: int) -> float:
-    entry: float = lags[points + i - j] - lags[points + i + j + 2]
+def gram_entry(lags: Floats, size: int, i: int, j: int) -> float:
+    # Unsigned indices spare the check for negative ones, which would keep a loop out of vector lanes.
+    entry: float = lags[np.uint64(size + 1 - j + i)] - lags[np.uint64(size + 3 + j + i)]
     return entry
 
 
@@ -109,4 +117,4 @@ class FourierGram:
 def _smooth_length(least: int) -> int:
     """The first length from `least` up whose transform is quick."""
     odd_parts = (3**threes * 5**fives for threes in range(4) for fives in range(6))
-    return min(odd << (-(-least // odd) - 1).bit_length() for odd in odd_parts)
+    return int(min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts))

@@ -126,7 +126,7 @@ class _Sweeps:
     ) -> tuple[Stage, Stage]:
         """Steps short enough for the drive, the quadratic shift, and the field's strength and detail."""
         dressing_s, readout_s = self.grid.duration_s, self.sensor.pulse_s
-        field_hz = detuning_hz + np.abs(pulses[:, 2]).max(initial=0.0)
+        field_hz = detuning_hz + abs(self.quadratic_hz) + np.abs(pulses[:, 2]).max(initial=0.0)
         detail_hz = _STEPS_A_PULSE / pulses[:, 1].min(initial=math.inf)
         if trace.trace is not None:
             field_hz += np.abs(trace.trace.values_hz).max()

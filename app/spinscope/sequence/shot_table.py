@@ -14,6 +14,7 @@ from spinscope.signals import Pulse, Signal
 from spinscope.units import NT_PER_HZ
 from spinscope_drivers.arrays import Floats
 
+_LATEST_MS = 10_000
 _DRESSED = {"dressed": sine_shot, "sine": sine_shot, "cosine": cosine_shot, "power": power_shot}
 _COLUMNS = (
     Column("protocol", text=True),
@@ -39,11 +40,11 @@ def read_shot_table(path: Path | str, settings: Settings) -> tuple[list[ShotRow]
 
     A blank detuning or quadratic shift is zero, and a blank amplitude is signal.amplitude_nt.
     """
-    table, grid = read_table(path, _COLUMNS), settings.grid.build()
+    table, grid, pulse_s = read_table(path, _COLUMNS), settings.grid.build(), settings.signal.pulse_us / 1e6
     rabi_hz, centres_ms = _column(table, "rabi_hz", math.nan), _column(table, "centre_ms", math.nan)
     detunings_hz, shifts_hz = _column(table, "detuning_hz", 0.0), _column(table, "quadratic_hz", 0.0)
     amplitudes_hz = _column(table, "amplitude_hz", settings.signal.amplitude_nt / NT_PER_HZ)
-    _check_ranges(table, grid, settings.sensor.larmor_hz)
+    _check_ranges(table, settings.sensor.larmor_hz)
     starts_ms = table.lists("pulses_ms") if "pulses_ms" in table else [()] * len(table)
     rows = []
     for row, protocol in enumerate(table.text("protocol")):
@@ -55,9 +56,11 @@ def read_shot_table(path: Path | str, settings: Settings) -> tuple[list[ShotRow]
             raise table.error(
                 row, f"protocol is {protocol[:40]!r}, not one of {', '.join(_DRESSED)} or ramsey."
             )
-        signal = _signal(table, row, starts_ms[row], amplitudes_hz[row], settings.signal.pulse_us / 1e6, grid)
+        shape = {"amplitude_hz": amplitudes_hz[row], "duration_s": pulse_s}
+        signal = Signal(pulses=tuple(Pulse(start_s=ms / 1e3, **shape) for ms in starts_ms[row]))
         rows.append(ShotRow(shot, signal, float(detunings_hz[row]), float(shifts_hz[row])))
-    return rows, table.notes
+    times_ms = [(centre_ms, *starts) for centre_ms, starts in zip(centres_ms, starts_ms, strict=True)]
+    return rows, table.notes + _note_stray_times(table, times_ms, grid, pulse_s)
 
 
 def _column(table: Table, name: str, default: float) -> Floats:
@@ -74,7 +77,7 @@ def _needed(table: Table, row: int, name: str, values: Floats) -> float:
     return float(values[row])
 
 
-def _check_ranges(table: Table, grid: Grid, larmor_hz: float) -> None:
+def _check_ranges(table: Table, larmor_hz: float) -> None:
     """Values beyond these are slips of the unit, and could take hours to propagate."""
     within = f"must not exceed the Larmor frequency, {larmor_hz:g} Hz (sensor.larmor_hz), in size"
     for name in ("rabi_hz", "detuning_hz", "quadratic_hz", "amplitude_hz"):
@@ -83,23 +86,18 @@ def _check_ranges(table: Table, grid: Grid, larmor_hz: float) -> None:
     if "rabi_hz" in table:
         table.require(~(table["rabi_hz"] < 0), "rabi_hz", "cannot be negative")
     if "centre_ms" in table:
-        outside = (table["centre_ms"] < 0) | (table["centre_ms"] / 1e3 > grid.duration_s)
-        table.require(~outside, "centre_ms", f"must lie in {_sensing_time(grid)}")
-
-
-def _signal(
-    table: Table, row: int, starts_ms: tuple[float, ...], amplitude_hz: float, duration_s: float, grid: Grid
-) -> Signal:
-    # A pulse may hang over either end, or miss the shot narrowly. One that is far away is in the wrong unit.
-    for start_ms in starts_ms:
-        if not -grid.duration_s - duration_s <= start_ms / 1e3 <= 2 * grid.duration_s:
-            raise table.error(row, f"pulses_ms has {start_ms:g}, which is far outside {_sensing_time(grid)}.")
-    return Signal(
-        pulses=tuple(
-            Pulse(start_s=ms / 1e3, amplitude_hz=amplitude_hz, duration_s=duration_s) for ms in starts_ms
+        table.require(
+            ~(np.abs(table["centre_ms"]) > _LATEST_MS), "centre_ms", "must be within 10 s of the start"
         )
-    )
 
 
-def _sensing_time(grid: Grid) -> str:
-    return f"the sensing time, 0 to {grid.duration_s * 1e3:g} ms (grid.duration_ms)"
+def _note_stray_times(
+    table: Table, times_ms: list[tuple[float, ...]], grid: Grid, pulse_s: float
+) -> list[str]:
+    """Such a shot is well defined, but more likely the time is in the wrong unit."""
+    for line, row in zip(table.lines, times_ms, strict=True):
+        for time_ms in row:
+            if time_ms / 1e3 < -pulse_s or time_ms / 1e3 > grid.duration_s + pulse_s:
+                sensing = f"the sensing time, 0 to {grid.duration_s * 1e3:g} ms (grid.duration_ms)"
+                return [f"{table.file}, line {line}: {time_ms:g} ms lies outside {sensing}."]
+    return []

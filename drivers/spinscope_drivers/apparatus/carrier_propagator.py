@@ -23,6 +23,7 @@ NODES: Floats = (1 + np.polynomial.legendre.leggauss(4)[0]) / 2
 """Where the field is sampled in each segment, as fractions of its length."""
 
 _NODES_TO_CUBIC = np.linalg.inv(np.vander(NODES, increasing=True)).T
+# Four such steps stay well short of a cycle, so the kicks cannot fall in step with the counter-rotating term.
 _MAX_COUNTER_RAD = 1.2
 _MAX_STEP_RAD = 0.05
 _TOLERANCE = 2e-5
@@ -40,14 +41,7 @@ def propagate_carrier(
     two terms are integrated in closed form, so the error is of fourth order and five steps to a cycle of that
     term keep it under 1e-4. q enters by Strang splitting. Segments without RF take one exact step.
     """
-    lengths_s = edges_s[1:] - edges_s[:-1]
-    rate_hz = _step_rate_hz(
-        float(np.abs(drives_hz).max(initial=0.0)),
-        float(np.abs(offsets_hz).max(initial=0.0)),
-        carrier_hz,
-        quadratic_hz,
-        float(lengths_s @ (drives_hz != 0)),
-    )
+    rate_hz = _step_rate_hz(edges_s, np.abs(drives_hz), offsets_hz, carrier_hz, quadratic_hz)
     vectors = np.empty((len(edges_s), 3), dtype=np.complex128)
     vectors[0] = TO_CARTESIAN[:, 2]
     cubics_hz = offsets_hz @ _NODES_TO_CUBIC
@@ -56,13 +50,17 @@ def propagate_carrier(
 
 
 def _step_rate_hz(
-    rabi_hz: float, offset_hz: float, carrier_hz: float, quadratic_hz: float, driven_s: float
+    edges_s: Floats, rabis_hz: Floats, offsets_hz: Floats, carrier_hz: float, quadratic_hz: float
 ) -> float:
+    lengths_s = edges_s[1:] - edges_s[:-1]
+    rabi_hz, offset_hz = float(rabis_hz.max(initial=0.0)), float(np.abs(offsets_hz).max(initial=0.0))
+    driven_s = float(lengths_s @ np.sign(rabis_hz))
     if not (math.isfinite(rabi_hz + offset_hz + carrier_hz + quadratic_hz + driven_s) and carrier_hz > 0):
         raise ValueError("the fields and times must be finite, and the carrier's frequency positive")
     counter, strongest = 4 * math.pi * carrier_hz, 2 * math.pi * math.hypot(rabi_hz, offset_hz)
     # What is left of the third Magnus term, summed over the shot, is this times the step to the fourth power.
-    drift = driven_s * counter**2 * (2 * math.pi * rabi_hz) ** 2 * strongest / 3600
+    cubed = float(lengths_s @ (rabis_hz * rabis_hz * (rabis_hz + offset_hz)))
+    drift = counter**2 * (2 * math.pi) ** 3 * cubed / 3600
     return max(
         counter / _MAX_COUNTER_RAD,
         strongest / _MAX_STEP_RAD,
@@ -87,9 +85,10 @@ def _propagate(
         vector[0], vector[1], vector[2] = vectors[n, 0], vectors[n, 1], vectors[n, 2]
         length_s = edges_s[n + 1] - edges_s[n]
         if drives_hz[n] == 0:
-            half = _phasor(length_s * (cubic[0] + cubic[1] / 2 + cubic[2] / 3 + cubic[3] / 4) / 2)
-            store_turn(tile, np.int64(0), (half.real, 0.0, 0.0, half.imag))
-            apply_turns(tile, np.int64(1), 2 * math.pi * quadratic_hz * length_s, vector)
+            by = _phasor(length_s * (cubic[0] + cubic[1] / 2 + cubic[2] / 3 + cubic[3] / 4))
+            x, y = vector[0], vector[1]
+            vector[0], vector[1] = by.real * x - by.imag * y, by.imag * x + by.real * y
+            vector[2] *= _phasor(quadratic_hz * length_s)
             continue
         blocks = int(length_s * rate_hz / 4) + 1
         step_s = length_s / (4 * blocks)

@@ -2,12 +2,12 @@
 
 In the carrier's frame, with e = f_R / (2 f_L), the counter-rotating term is averaged out to second order:
 
-    H/h = (d + b(t) + e f_R / 2) Fz + q Fz^2 + f_R (1 - e^2 / 4) Fx
+    H/h = (d + b(t) + e f_R / 2) Fz + q (1 - 3 e^2 / 2) Fz^2 + f_R (1 - e^2 / 4) Fx
 
 and a turn by e (the micromotion) is applied wherever the RF changes. What is left out is of order e^2, plus
 e^4 f_R T. Each step is a fourth-order Magnus turn from the field's exact integral and first moment, and q
-enters by Strang splitting. It is fast because a step spans many carrier cycles, shots run in vector lanes, and
-with q = 0 a stretch of still field is a single turn.
+enters by Strang splitting. It is fast because a step spans many carrier cycles, shots run in vector lanes,
+and with q = 0 a stretch of still field is a single turn.
 """
 
 import math
@@ -20,11 +20,12 @@ from spinscope_drivers.arrays import Floats
 from spinscope_drivers.jit import kernel
 
 Stage = tuple[float, float, int, int]
-"""Equal steps under one RF pulse: its start and end in seconds, its first step, and the step after its last."""
+"""Equal steps under one RF pulse: its start and end in seconds, and the range of its steps' indices."""
 
 _LANES = 128
-# Rows of the lane buffer. It is flat, with fixed offsets, so that the compiler can tell that rows never overlap.
-_X, _Y, _Z, _X_IMAG, _Y_IMAG, _Z_IMAG, _RABI, _DETUNING, _ALONG, _ACROSS = range(0, 10 * _LANES, _LANES)
+# Rows of the lane buffer. Fixed offsets in one flat array let the compiler see that they never overlap.
+_X, _Y, _Z, _X_IMAG, _Y_IMAG, _Z_IMAG = range(0, 6 * _LANES, _LANES)
+_RABI, _DETUNING, _ALONG, _ACROSS, _KICK, _KICK_IMAG = range(6 * _LANES, 12 * _LANES, _LANES)
 _SHORTEST_LEAP = 8
 
 
@@ -41,12 +42,12 @@ def propagate_dressed(
 ) -> None:
     """Fill out[s, m] with the populations of shot m of signal s.
 
-    Signal s is rows first_pulse[s] to first_pulse[s + 1] of `pulses` (start_s, duration_s, amplitude_hz), plus
-    `common`: for each step, the integral of 2 pi b dt and of 2 pi b u dt, where u runs from -1/2 to 1/2.
+    Signal s is rows first_pulse[s] to first_pulse[s + 1] of `pulses` (start_s, duration_s, amplitude_hz),
+    plus `common`: for each step, the integral of 2 pi b dt and of 2 pi b u dt, where u runs from -1/2 to 1/2.
     `stages` are the dressing and the readout. `sensor` is f_L, q, and the readout's Rabi frequency and phase.
     """
     larmor_hz, quadratic_hz, readout_hz, readout_rad = sensor
-    lanes, moments = np.empty(10 * _LANES), np.empty(common.shape)
+    lanes, moments = np.empty(12 * _LANES), np.empty(common.shape)
     for s in range(rabi_hz.shape[0]):
         for step in range(len(common)):
             moments[step, 0], moments[step, 1] = common[step, 0], common[step, 1]
@@ -112,11 +113,12 @@ def _drive(
     """One RF pulse. It leaves the states in a frame turned about z, in which the drive lies along x."""
     begin_s, end_s, step, last = stage
     rad_per_hz = 2 * math.pi * (end_s - begin_s) / (last - step)
+    kick_rad = rad_per_hz * quadratic_hz
     for n in range(count):
         tilt = lanes[_RABI + n] / (2 * larmor_hz)
         lanes[_ALONG + n] = rad_per_hz * (lanes[_DETUNING + n] + tilt * lanes[_RABI + n] / 2)
         lanes[_ACROSS + n] = rad_per_hz * lanes[_RABI + n] * (1 - tilt * tilt / 4)
-    kick_rad = rad_per_hz * quadratic_hz
+        lanes[_KICK + n], _, _, lanes[_KICK_IMAG + n] = turn(0.0, 0.0, kick_rad * (2 - 3 * tilt * tilt))
     opening_rad, closing_rad = (
         4 * math.pi * larmor_hz * begin_s + 2 * phase_rad,
         4 * math.pi * larmor_hz * end_s + 2 * phase_rad,
@@ -130,17 +132,16 @@ def _drive(
             _leap(lanes, count, still - step)
             step = still
         else:
-            kick = kick_rad if step + 1 < last else kick_rad / 2
-            _step(lanes, count, moments[step, 0], moments[step, 1], kick)
+            _step(lanes, count, moments[step, 0], moments[step, 1])
             step += 1
-    _switch(lanes, count, 0.0, 0.5 / larmor_hz, closing_rad, 0.0)
+    _switch(lanes, count, 0.0, 0.5 / larmor_hz, closing_rad, -kick_rad / 2)
 
 
 @kernel(fastmath=True)
 def _switch(
     lanes: Floats, count: int, frame_rad: float, tilt_per_hz: float, counter_rad: float, kick_rad: float
 ) -> None:
-    """Turn the frame about z, then into or out of the micromotion."""
+    """Turn the frame about z, then into or out of the micromotion, and add or take back half a kick."""
     frame = math.cos(frame_rad / 2), 0.0, 0.0, math.sin(frame_rad / 2)
     x, y = tilt_per_hz * math.sin(counter_rad), tilt_per_hz * math.cos(counter_rad)
     cosine, sine = math.cos(kick_rad), math.sin(kick_rad)
@@ -149,11 +150,11 @@ def _switch(
 
 
 @kernel(fastmath=True)
-def _step(lanes: Floats, count: int, area: float, moment: float, kick_rad: float) -> None:
-    cosine, sine = math.cos(kick_rad), math.sin(kick_rad)
+def _step(lanes: Floats, count: int, area: float, moment: float) -> None:
     for n in range(count):
         x = lanes[_ACROSS + n]
-        _turn_lane(lanes, n, turn(x, moment * x * (1 + x * x / 60), lanes[_ALONG + n] + area), cosine, sine)
+        by = turn(x, moment * x * (1 + x * x / 60), lanes[_ALONG + n] + area)
+        _turn_lane(lanes, n, by, lanes[_KICK + n], lanes[_KICK_IMAG + n])
 
 
 @kernel(fastmath=True)

@@ -21,9 +21,10 @@ from spinscope_drivers.jit import kernel
 
 State = Complexes
 
-# Four such steps are under half a Larmor cycle, so the kicks cannot fall in step with the counter-rotating term.
+# Four such steps are under half a Larmor cycle, so kicks cannot keep time with the counter-rotating term.
 _MAX_STEP_RAD = 0.6
 _SPLITTING_TOLERANCE = 2e-5
+_WOBBLE_TOLERANCE = 1e-3
 _CHUNK_STEPS = 2**16
 
 
@@ -37,10 +38,11 @@ def propagate_samples(
     """Evolve under H/h = longitudinal_hz[n] Fz + q Fz^2 + transverse_hz[n] Fx, each held for `step_s`.
 
     The state starts in m = -1 unless given. With q = 0 the result is exact to rounding. Otherwise q enters as
-    a kick after every fourth step, an error of second order that is kept near 1e-5 by dividing long steps.
-    It is fast because the turns need no sines and are made in vector lanes. It releases the GIL.
+    a kick after every fourth step, an error of second order: about 1e-5 for a 5 ms shot at 10 MSa/s. Coarse
+    samples and strong fields are cut finer, to keep it to a few 1e-3 at worst. It is fast because the turns
+    need no sines and are made in vector lanes. It releases the GIL.
     """
-    x_hz, z_hz = (np.require(hz, np.float64, "CW") for hz in (transverse_hz, longitudinal_hz))
+    x_hz, z_hz = (np.require(hz, np.float64, ["C", "W"]) for hz in (transverse_hz, longitudinal_hz))
     if x_hz.ndim != 1 or x_hz.shape != z_hz.shape:
         raise ValueError(f"the fields need one sample each a step, not shapes {x_hz.shape} and {z_hz.shape}")
     peak_x_hz, peak_z_hz = _peak(x_hz), _peak(z_hz)
@@ -53,12 +55,8 @@ def propagate_samples(
         phases_rad = 2 * math.pi * step_s * z_hz.sum() * np.array([1, 0, -1]) + [shift_rad, 0, shift_rad]
         return np.asarray(start * np.exp(-1j * phases_rad))
 
-    steps_a_second = max(
-        2 * math.pi * math.hypot(peak_x_hz, peak_z_hz) / _MAX_STEP_RAD,
-        4 * kick_rate_hz(peak_x_hz / 2, quadratic_hz, duration_s, _SPLITTING_TOLERANCE),
-    )
     vector = TO_CARTESIAN @ start
-    parts = max(1, math.ceil(step_s * steps_a_second))
+    parts = _count_parts(peak_x_hz / 2, peak_z_hz, abs(quadratic_hz), step_s, duration_s)
     _propagate(x_hz, z_hz, 2 * math.pi * step_s, parts, float(quadratic_hz), vector)
     return np.asarray(FROM_CARTESIAN @ vector * cmath.exp(-1j * shift_rad))
 
@@ -72,10 +70,24 @@ def _peak(samples: Floats) -> float:
     return float(max(samples.max(initial=0.0), -samples.min(initial=0.0)))
 
 
+def _count_parts(rabi_hz: float, larmor_hz: float, shift_hz: float, step_s: float, duration_s: float) -> int:
+    """Into how many steps each sample must be cut."""
+    turning = 2 * math.pi * math.hypot(2 * rabi_hz, larmor_hz) / _MAX_STEP_RAD
+    kicking = 4 * kick_rate_hz(rabi_hz, shift_hz, duration_s, _SPLITTING_TOLERANCE)
+    parts = max(1, math.ceil(step_s * max(turning, kicking)))
+    # Holding a sample makes the spin wobble, and kicks at the samples' edges always catch the same side of it.
+    secular_hz = 2 * math.pi * duration_s * (shift_hz * larmor_hz + rabi_hz**2 / 4)
+    wobble_error = shift_hz * (2 * math.pi * step_s) ** 2 / 12 * (larmor_hz + secular_hz)
+    if wobble_error > _WOBBLE_TOLERANCE:
+        parts = max(parts, 4 * math.ceil(math.sqrt(wobble_error / _WOBBLE_TOLERANCE)))
+    # Kicks that slid against the samples could beat with the wobble.
+    return parts if parts <= 2 else parts + -parts % 4
+
+
 def _propagate(
     x_hz: Floats, z_hz: Floats, rad_per_hz: float, parts: int, quadratic_hz: float, vector: Complexes
 ) -> None:
-    """Cut each sample into `parts` steps. The samples left over from fours are cut four times finer."""
+    """Cut each sample into `parts` steps. Samples left over from fours are cut four times finer."""
     whole = len(x_hz) - len(x_hz) % 4
     chunk = max(whole, 4) if parts == 1 else 4 * max(1, _CHUNK_STEPS // (4 * parts))
     spans = [(slice(first, min(first + chunk, whole)), parts) for first in range(0, whole, chunk)]

@@ -26,7 +26,7 @@ TILE = 256
 
 @kernel(fastmath=True, inline=True)
 def turn(x: float, y: float, z: float) -> Quaternion:
-    """The rotation by the vector (x, y, z), in radians. A series: good to 1e-15 at 0.6 rad and 1e-11 at 1.3."""
+    """The rotation by the vector (x, y, z), in radians. A series, good to 1e-15 at 0.6 and 1e-11 at 1.3."""
     u = 0.25 * (x * x + y * y + z * z)
     cosine = 1 + u * (-1 / 2 + u * (1 / 24 + u * (-1 / 720 + u * (1 / 40320 + u * (-1 / 3628800)))))
     sinc = 1 / 2 + u * (-1 / 12 + u * (1 / 240 + u * (-1 / 10080 + u * (1 / 725760 + u * (-1 / 79833600)))))

@@ -1,0 +1,31 @@
+import pytest
+
+from benchmarks.speed import harness
+from benchmarks.speed.harness import Absent, Comparison, Contest, Timing
+from benchmarks.speed.report import render
+
+OURS, SLOW, QUICK = Timing("ours", 1e-5, 1e-7), Timing("slow", 1.0), Timing("quick", 5e-5)
+
+
+@pytest.mark.parametrize(
+    ("targets", "verdict"),
+    [
+        ({"peers": [SLOW], "least_ratio": 10}, "yes"),
+        ({"peers": [SLOW, QUICK], "least_ratio": 10}, "no"),
+        ({"peers": [SLOW, Absent("gone", "not installed")], "least_ratio": 10}, "unknown: a peer is missing"),
+        ({"peers": [SLOW], "least_ratio": 10, "most_error": 1e-8}, "no: inaccurate"),
+        ({"most_s": 1e-6}, "no"),
+        ({"most_s": 1e-4}, "yes"),
+    ],
+)
+def test_a_target_is_met_only_against_the_fastest_of_all_the_peers(targets, verdict):
+    assert render([Comparison("work", OURS, **targets)]).splitlines()[2].endswith(f"| {verdict} |")
+
+
+def test_a_peer_is_timed_at_its_loosest_setting_that_is_accurate_enough(monkeypatch):
+    monkeypatch.setattr(harness, "best_time", lambda call: 8.0)
+    contest, ladder = Contest(abs, 0.05, items=4), [(f"{e}", lambda e=e: e) for e in (1, 0.1, 0.01, 0.001)]
+    timing = contest.time_peer("numpy", ladder)
+    assert (timing.setting, timing.error, timing.seconds) == ("0.01", 0.01, 2.0)
+    assert contest.time_peer("numpy", ladder[:2]).reason == "never within 0.05"
+    assert contest.time_peer("an-absent-peer", ladder) == Absent("an-absent-peer", "not installed")
