@@ -1,9 +1,7 @@
 """Running a sequencer to its end from a script or a terminal, where nobody can press Resume."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
@@ -11,14 +9,10 @@ from spinscope.acquisition.bench import Bench
 from spinscope.acquisition.events import Event, RunState, StateChanged
 from spinscope.acquisition.sequencer import Listener, Sequencer
 from spinscope.acquisition.starting import checked_plan, new_run
+from spinscope.acquisition.stop_signals import stop_signals_handled
 from spinscope.errors import SpinscopeError
 from spinscope.settings.model import Settings
 from spinscope.storage.writer import require_vacant
-
-# Ctrl-C, a polite kill, a closed terminal, and Windows' Ctrl-Break.
-_STOP_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
-]
 
 
 class RunStoppedError(SpinscopeError):
@@ -73,22 +67,6 @@ def run_to_end(sequencer: Sequencer, on_event: Listener | None = None) -> None:
         # Not a SpinscopeError, so that a script that loops over runs and survives failures still stops.
         raise KeyboardInterrupt(message)
     raise RunStoppedError(message)
-
-
-@contextmanager
-def stop_signals_handled(handler: Callable[[int], None]) -> Iterator[None]:
-    """Turn the signals that would end the process into a call, so that no transfer is cut in half."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    # Under nohup the hang-up is ignored on purpose: the run is meant to outlive its terminal.
-    wanted = [number for number in _STOP_SIGNALS if signal.getsignal(number) is not signal.SIG_IGN]
-    before = {number: signal.signal(number, lambda received, _: handler(received)) for number in wanted}
-    try:
-        yield
-    finally:
-        for number, previous in before.items():
-            signal.signal(number, signal.SIG_DFL if previous is None else previous)
 
 
 def _until_the_end(events: SimpleQueue[Event]) -> Iterator[Event]:

@@ -12,7 +12,7 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QIcon
 from PyQt6.QtWidgets import QApplication
 
-from spinscope.acquisition.simple import stop_signals_handled
+from spinscope.acquisition.stop_signals import stop_signals_handled
 from spinscope.gui import shipped
 from spinscope.gui.state.context import Launch
 from spinscope.gui.window import Window

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinscope.grid import Grid
-from spinscope.recovery.design import informative_frequencies
 from spinscope.recovery.measurements import Kind
 from spinscope.sequence.shots import Shot, cosine_shot, power_shot, ramsey_shot, sine_shot
 from spinscope.settings.keys import suggestion
@@ -43,17 +42,24 @@ def _any_times(count: int, grid: Grid, settings: Settings, rng: np.random.Genera
     return rng.permutation(grid.times_s)[:count]
 
 
+def _informative(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
+    # Imported here, so that reading a plan loads neither scipy nor numba and the window opens sooner.
+    from spinscope.recovery.design import informative_frequencies
+
+    return informative_frequencies(count, grid, settings, rng)
+
+
 PROTOCOLS = {
     "compressive": Protocol("Sine coefficients at random frequencies.", "sine", _any_frequencies),
     "complete": Protocol("Every sine coefficient.", "sine", _any_frequencies, complete=True),
     "ramsey": Protocol(
         "The field at every time, one short window a shot.", "ramsey", _any_times, complete=True
     ),
-    "informative": Protocol("Sine coefficients where noise is low.", "sine", informative_frequencies),
+    "informative": Protocol("Sine coefficients where noise is low.", "sine", _informative),
     "adaptive": Protocol(
         "Each frequency follows from the shots so far. Stops once sure.",
         "sine",
-        informative_frequencies,
+        _informative,
         adaptive=True,
     ),
     "cosine": Protocol("Cosine coefficients at random frequencies.", "cosine", _any_frequencies),
