@@ -17,8 +17,9 @@ _WATCHABLE_CYCLE_S = 0.4
 
 def demo(settings_file: SettingsFile = None, overrides: Overrides = None, as_json: AsJson = False) -> None:
     """Watch the paper's two-pulse run, simulated. With no screen, or --json, it runs in the terminal."""
-    from spinscope.acquisition.starting import checked_plan
     from spinscope.gui.screen import find_screen
+    from spinscope.sequence.checks import check_shots
+    from spinscope.sequence.plan import make_plan
     from spinscope.settings.loading import usual_settings_path
 
     if not as_json:
@@ -28,7 +29,8 @@ def demo(settings_file: SettingsFile = None, overrides: Overrides = None, as_jso
             from spinscope.gui.state.context import Launch
 
             settings = demo_settings(settings_file, overrides, _WATCHABLE_CYCLE_S)
-            checked_plan(settings)
+            plan = make_plan(settings)
+            check_shots(plan.shots, plan.signal, settings)
             path = settings_file or usual_settings_path()
             raise typer.Exit(run_window(Launch(settings, path, pinned=_SIMULATED, start=True)))
         tell(f"{screen.problem or 'There is no screen.'}\nThe demo runs in the terminal.")
@@ -40,7 +42,7 @@ def demo_settings(file: Path | None, overrides: list[str] | None, cycle_s: float
     from spinscope.settings import loading
     from spinscope.settings.model import Settings
 
-    changes = [loading.Change("twin.cycle_s", cycle_s)]
+    changes = [loading.Change("twin.cycle_s", cycle_s), loading.Change("run.seed", 1)]
     if file is not None:
         changes += loading.file_changes(file)
     elif (usual := loading.usual_settings_path()).is_file():

@@ -134,6 +134,7 @@ def _style_sheet(theme: Theme, point_size: float) -> str:
     QHeaderView::section {{ background: {t.window}; color: {t.muted}; border: none; padding: 2px 5px; }}
     QAbstractItemView, QPlainTextEdit {{ border: none; }}
     QFrame[look="title"] {{ background: {t.raised}; }}
+    QFrame[look="foot"] {{ border-top: 1px solid {t.border}; }}
     QLabel[look="muted"] {{ color: {t.muted}; }}
     QLabel[look="bad"] {{ color: {t.red}; }}
     QLabel[look="good"] {{ color: {t.green}; }}

@@ -18,6 +18,9 @@ from spinscope.gui.state.warm_up import warm_up
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import as_tooltip, column, holding, row
 
+# Nobody expects these to be kept from one start to the next.
+_RUN_BY_RUN = ("run.", "signal.", "recovery.method", "twin.", "faults.")
+
 
 class Window(QMainWindow):
     """Whoever makes one calls `release` in the end, closed or not."""
@@ -32,6 +35,7 @@ class Window(QMainWindow):
         self.workspace_tabs = self._workspace_tabs()
         self.menus = build_menus(self)
         top = row(self.menus, self.workspace_tabs, None, spacing=24)
+        top.setAlignment(self.menus, Qt.AlignmentFlag.AlignVCenter)
         parts = column(top, self.controls, self.notice_board, self.desk, self.run_bar, spacing=0)
         parts.setStretchFactor(self.desk, 1)
         self.setCentralWidget(holding(parts))
@@ -41,27 +45,27 @@ class Window(QMainWindow):
         self._begun = self._quitting = self._may_close = False
         context.station.run_state_changed.connect(partial(run_notices.announce, context))
 
-    def quit(self, *, ask_if_unsafe: bool = False) -> None:
-        """Turn the outputs off, and then close."""
+    def quit(self, *, attended: bool = False) -> None:
+        """Turn the outputs off, then close. If they stay on, an `attended` window stays to say so."""
         if self._quitting:
             if self._may_close:
                 self.close()
             return
         self._quitting = True
-        self.context.queue.set_active(False)
-        self.context.notices.show("info", "Turning the outputs off…", "closing")
+        context = self.context
+        context.queue.set_active(False)
+        context.notices.show("info", "Turning the outputs off…", "closing")
 
         def made_safe(problems: list[str]) -> None:
             self._problems, self._may_close = problems, True
-            if problems and ask_if_unsafe:  # The alarm is up, and someone is there to read it.
-                self.context.notices.show(
-                    "info", "The instruments are let go. Close again to quit.", "closing"
-                )
+            if problems and attended:
+                context.notices.show("alarm", f"AN OUTPUT MAY STILL BE ON. {' '.join(problems)}", "unsafe")
+                context.notices.show("info", "The instruments are let go. Close again to quit.", "closing")
             else:
                 self.close()
 
-        self.context.tasks.start(
-            lambda _: self.context.station.shut_down(),
+        context.tasks.start(
+            lambda _: context.station.shut_down(),
             made_safe,
             on_error=lambda why: made_safe([why]),
             light=True,
@@ -79,18 +83,24 @@ class Window(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         assert event is not None
-        if self._may_close or (self.context.station.bench is None and self.context.station.job is None):
+        if self._may_close:
             self.desk.remember()
             self.context.preferences.setValue("geometry", self.saveGeometry())
             return
         event.ignore()
-        if self.context.station.running and not self._quitting:
+        leave = partial(self.quit, attended=True)
+        unsaved = [name for name in self.context.draft.unsaved if not name.startswith(_RUN_BY_RUN)]
+        if self._quitting:
+            return
+        if self.context.station.running:
             question = "A run is in progress. Stop it and quit? It can be resumed at the next start."
+            dialogs.confirm(self, question, "Stop and quit", leave, "Keep running")
+        elif unsaved:
             dialogs.confirm(
-                self, question, "Stop and quit", partial(self.quit, ask_if_unsafe=True), "Keep running"
+                self, f"These settings are not saved: {', '.join(unsaved)}.", "Quit anyway", leave
             )
         else:
-            self.quit(ask_if_unsafe=True)
+            leave()
 
     def _begin(self) -> None:
         """Everything that can wait until the window is up."""

@@ -1,7 +1,7 @@
 """The bar at the bottom: which run is open, a slider through its shots, and its figures in large type."""
 
 from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtWidgets import QLabel, QSlider, QWidget
+from PyQt6.QtWidgets import QFrame, QLabel, QSlider
 
 from spinscope.gui.frame.task_meter import TaskMeter
 from spinscope.gui.state.context import Context
@@ -21,21 +21,23 @@ _FIGURES = {
 }
 
 
-class RunBar(QWidget):
+class RunBar(QFrame):
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._viewer = context.viewer
+        self._viewer, self._station = context.viewer, context.station
+        self.setProperty("look", "foot")
         self.name, self.detail = Line("heading"), Line("muted")
         self.play = button("Play", "Go through the run shot by shot (Ctrl+P)", self._toggle_play)
         self.play.setMinimumWidth(58)
         self.latest = button("Latest", "Follow the newest shot (Ctrl+End)", self._follow)
+        self.live = button("Live run", "Go back to the run in progress", self._open_live_run, "primary")
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setToolTip(as_tooltip("The state after any shot (Alt+Left, Alt+Right)"))
         self.slider.valueChanged.connect(self._slid)
         self.warnings = button("", "Read them", lambda: context.panel_wanted.emit("Result"), "caution")
         self.meter = TaskMeter(context)
         self.figures = {name: label(_DASH, "figure", tip=tip) for name, tip in _FIGURES.items()}
-        parts = row(column(self.name, self.detail, spacing=0), self.play, self.slider, self.latest)
+        parts = row(column(self.name, self.detail, spacing=0), self.play, self.slider, self.latest, self.live)
         parts.setContentsMargins(8, 2, 12, 4)
         parts.setStretch(0, 5)
         parts.setStretch(2, 4)
@@ -50,6 +52,7 @@ class RunBar(QWidget):
         self._player = QTimer(self)
         self._player.timeout.connect(self._play_on)
         context.viewer.changed.connect(self.refresh)
+        context.station.changed.connect(self.refresh)
         self.refresh()
 
     def step(self, shots: int) -> None:
@@ -62,6 +65,7 @@ class RunBar(QWidget):
         for control in (self.play, self.slider):
             control.setEnabled(view is not None and view.attempts > 0)
         self.latest.setEnabled(request is not None and (request.upto, request.selected) != (None, None))
+        self.live.setVisible(self._station.running and self._viewer.path != self._viewer.acquired_here)
         self.slider.blockSignals(True)
         self.slider.setMaximum(0 if view is None else view.attempts)
         self.slider.setValue(
@@ -79,6 +83,9 @@ class RunBar(QWidget):
 
     def _slid(self, attempts: int) -> None:
         self._viewer.show_after(None if attempts == self.slider.maximum() else attempts)
+
+    def _open_live_run(self) -> None:
+        self._viewer.open(self._viewer.acquired_here)
 
     def _follow(self) -> None:
         self._set_playing(False)

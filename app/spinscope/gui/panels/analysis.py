@@ -26,7 +26,12 @@ class AnalysisPanel(RunPanel):
         self.reset = button(
             "Reset", "Analyse the run as it was taken", lambda: context.viewer.choose(Choices())
         )
-        bottom = row(self.summary, self.reset)
+        self.adopt = button(
+            "Use for new runs",
+            "Copy these changes to the settings",
+            lambda: context.draft.update(self.draft.unsaved),
+        )
+        bottom = row(self.summary, self.adopt, self.reset)
         bottom.setStretch(0, 1)
         self._contents = holding(column(scrolling(column(self.form, None, margin=2)), bottom, margin=4))
         self.setLayout(column(self._contents))
@@ -41,10 +46,9 @@ class AnalysisPanel(RunPanel):
         self._contents.setEnabled(True)
         choices = view.choices
         self.reset.setEnabled(choices != Choices())
-        changes = (
-            f"{counted(len(choices.settings), 'change')} and {counted(len(choices.excluded), 'exclusion')}"
-        )
-        self.summary.setText("As it was taken" if choices == Choices() else f"{changes}, saved with the run")
+        changes = f"{counted(len(choices.settings), 'change')}, {len(choices.excluded)} excluded"
+        self.adopt.setEnabled(bool(choices.settings))
+        self.summary.setText("As it was taken" if choices == Choices() else changes)
         if view.path != self._path:
             self._pause.stop()
         elif self._pause.isActive() or not self.context.viewer.settled:

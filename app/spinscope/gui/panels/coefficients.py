@@ -19,9 +19,8 @@ class CoefficientsPanel(PlotPanel):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.axes = self.figure.add_axes("Frequency (kHz)", _QUANTITIES["sine"])
-        self.residuals = self.axes.line("", "border", width=1)
         self.predicted = self.axes.points("predicted", "orange", "d", 8, hollow=True)
-        self.measured = self.axes.points("measured", "blue")
+        self.measured = self.axes.points("measured ± expected noise", "blue")
         self.selected = self.axes.points("in the image", "text", size=15, hollow=True)
         self.selected.item.setZValue(-1)  # Or it would take the clicks meant for its neighbours.
         self.measured.on_click = self.predicted.on_click = self._select
@@ -33,10 +32,8 @@ class CoefficientsPanel(PlotPanel):
         x, y = taken.positions * (1e3 if in_time else 1e-3), taken.values_hz * NT_PER_HZ
         predicted = snapshot.recovery.predicted_hz * NT_PER_HZ
         self._numbers = [shot.number for shot in snapshot.used]
-        self.measured.set(x, y, taken.sigmas_hz * NT_PER_HZ)
+        self.measured.set(x, y, view.noise_hz * NT_PER_HZ)
         self.predicted.set(x, predicted)
-        gaps = np.full(len(x), np.nan)
-        self.residuals.set(np.c_[x, x, x].ravel(), np.c_[y, predicted, gaps].ravel())
         chosen = np.array(self._numbers) == (view.selected.number if view.selected else 0)
         self.selected.set(x[chosen], y[chosen])
         self.axes.set_labels("Time (ms)" if in_time else "Frequency (kHz)", _QUANTITIES[taken.kind])

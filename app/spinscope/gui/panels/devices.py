@@ -17,7 +17,11 @@ class DeviceRow:
     def __init__(self, device: DeviceName, panel: "DevicesPanel") -> None:
         name = DEVICE_LABELS[device]
         self.name = label(name[0].upper() + name[1:], "heading")
-        self.state, self.identity, self.error = Line(), Line("muted"), label(look="bad", wrap=True)
+        self.state, self.identity, self.error = (
+            Line(),
+            label(look="muted", wrap=True),
+            label(look="bad", wrap=True),
+        )
         self.connect = button(
             "Connect", "Open it afresh. That turns its outputs off.", partial(panel.reconnect, device)
         )
@@ -38,7 +42,8 @@ class DevicesPanel(Panel):
         super().__init__(context)
         self.rows = {device: DeviceRow(device, self) for device in DEVICES}
         grid = QGridLayout()
-        grid.setVerticalSpacing(3)
+        grid.setVerticalSpacing(6)
+        grid.setColumnStretch(1, 1)
         for index, each in enumerate(self.rows.values()):
             grid.addWidget(each.name, 2 * index, 0)
             grid.addLayout(column(each.state, each.identity, spacing=0), 2 * index, 1)

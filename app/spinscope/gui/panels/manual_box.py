@@ -68,7 +68,7 @@ class ManualBox(QWidget):
         elif is_on:
             self.state.setText(f"ON: {'; '.join(filter(None, self._on.values()))}. It goes off by itself.")
         else:
-            self.state.setText(f"No manual output is on. One that is set goes off by itself after {limit}.")
+            self.state.setText(f"No manual output is on. After {limit}, one goes off by itself.")
         set_look(self.state, "stale" if is_on else "muted")
 
     def _check(self) -> None:

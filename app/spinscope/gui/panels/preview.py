@@ -7,6 +7,7 @@ from spinscope.gui.state.context import Context
 from spinscope.gui.state.shot_sketch import ShotSketch, sketch_shot
 from spinscope.gui.widgets.basics import Choice, Line, as_tooltip, column, label, row
 from spinscope.gui.widgets.figure import Figure
+from spinscope.gui.widgets.sphere import Sphere
 from spinscope.gui.wording import DOT, shot_position
 from spinscope.sequence.plan import Plan
 from spinscope.sequence.protocols import protocol_of
@@ -45,17 +46,17 @@ class PreviewPanel(Panel):
             coil.line("", "text"),
         )
         self.spin = [
-            spin.line("Fx", "orange", width=1),
-            spin.line("Fy", "green", width=1),
+            spin.line("Fx", "orange"),
+            spin.line("Fy", "border", width=1),
             spin.line("Fz", "blue", width=1),
         ]
+        self.spin[0].item.setZValue(1)  # It carries the signal, and the other two would bury it.
         self._line_axes = figure.add_axes(_TIME, "", row=0, column=1, rowspan=2)
         self._line_axes.set_title("Digital lines")
         self.lines = self._line_axes.line("", "text", width=1.5)
-        self._path_axes = figure.add_axes("Fy (ħ)", "Fx (ħ)", row=2, column=1, rowspan=2)
-        self._path_axes.set_title("The spin's path, in the rotating frame")
-        self._path_axes.frame(x=(-1.0, 1.0), y=(-1.05, 1.05))
-        self.path = self._path_axes.line("", "pink", width=1)
+        sphere_axes = figure.add_axes("", "", row=2, column=1, rowspan=2)
+        sphere_axes.set_title("The spin's path, in the rotating frame")
+        self.sphere = Sphere(sphere_axes)
         figure.canvas.ci.layout.setColumnStretchFactor(0, 3)
         figure.canvas.ci.layout.setColumnStretchFactor(1, 2)
         top = row(label("Shot"), self.number, label("of"), self.source, self.remark, margin=4)
@@ -127,7 +128,7 @@ class PreviewPanel(Panel):
         self.coil.set(sketch.coil_ms, sketch.coil_v)
         for series, component in zip(self.spin, sketch.spin.T, strict=True):
             series.set(sketch.spin_ms, component)
-        self.path.set(sketch.spin[:, 1], sketch.spin[:, 0])
+        self.sphere.draw(sketch.spin)
         self.lines.set(sketch.lines_ms, sketch.lines)
         names = [
             (0.35 - index, name.replace("_", " ").replace("awg", "AWG"))

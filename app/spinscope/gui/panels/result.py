@@ -34,9 +34,7 @@ class ResultPanel(RunPanel):
         self.verdict.setText(f"{counted(len(recovery.pulses), 'pulse')} found by {recovery.method}{sure}")
         self.pulses.show_items(recovery.pulses)
         self.pulses.setVisible(bool(recovery.pulses))
-        self.pulses.setFixedHeight(
-            (min(len(recovery.pulses), _MOST_ROWS) + 1) * (self.fontMetrics().height() + 6) + 2
-        )
+        self.pulses.fit_height(_MOST_ROWS)
         more = [f"And {len(warnings) - _MOST_WARNINGS} more."] if len(warnings) > _MOST_WARNINGS else []
         self.warnings.setText("\n".join([*warnings[:_MOST_WARNINGS], *more]))
         self.warnings.setVisible(bool(warnings))

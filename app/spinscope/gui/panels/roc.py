@@ -25,7 +25,7 @@ class RocPanel(PlotPanel):
         self.filter_axes = self.figure.add_axes("Time (ms)", "Matched filter (pulses)", column=1)
         self.output = self.filter_axes.line("", "blue", width=1.2)
         self.positives = self.filter_axes.points("commanded pulse", "orange")
-        self.threshold = pg.InfiniteLine(0.5, angle=0, movable=True)
+        self.threshold = pg.InfiniteLine(0.25, angle=0, movable=True)
         self.threshold.setToolTip(as_tooltip("Drag to move the threshold"))
         self.threshold.addMarker("<|>", 0.06, 9)
         self.threshold.sigPositionChanged.connect(self._apply_threshold)

@@ -52,9 +52,7 @@ class SettingsPanel(Panel):
         if draft.problems:
             self.state.setText(f"Mend {', '.join(draft.problems)} before saving.")
         else:
-            self.state.setText(
-                f"{counted(len(unsaved), 'change')} in use, and not saved" if unsaved else "No changes"
-            )
+            self.state.setText(f"In use, and not saved: {', '.join(unsaved)}" if unsaved else "No changes")
         self.save.setEnabled(bool(unsaved) and not draft.problems)
         self.revert.setEnabled(bool(unsaved or draft.problems))
 

@@ -8,10 +8,16 @@ from spinscope.gui.state.context import Context
 from spinscope.gui.widgets.basics import Choice, button, column, label, row
 from spinscope.gui.widgets.fields import Form
 from spinscope.settings.keys import fields
+from spinscope_drivers.apparatus.config import TwinConfig
 from spinscope_drivers.apparatus.faults import FAULT_DESCRIPTIONS
 from spinscope_drivers.apparatus.noise import noise_model
 
-_TITLES = {"twin.preset": "Noise preset", "faults.rate": "Fault rate", "faults.kinds": "Fault kinds"}
+_TITLES = {
+    "twin.preset": "Noise preset",
+    "twin.seed": "Seed of hidden gains",
+    "faults.rate": "Fault rate (0 to 1)",
+    "faults.kinds": "Fault kinds",
+}
 
 log = logging.getLogger(__name__)
 
@@ -39,10 +45,10 @@ class TwinBox(QWidget):
 
     def refresh(self) -> None:
         settings = self._context.draft.settings
-        preset = noise_model(type(settings.twin)(preset=settings.twin.preset), settings.sensor.larmor_hz)
+        preset = noise_model(TwinConfig(preset=settings.twin.preset), settings.sensor.larmor_hz)
         for part, value in vars(preset).items():
             if f"twin.{part}" in self.form.fields:
-                self.form.set_placeholder(f"twin.{part}", f"{value or 0:.6g}, as the preset")
+                self.form.set_placeholder(f"twin.{part}", f"{value or 0:.4g}, as the preset")
         self.description.setText(FAULT_DESCRIPTIONS[self.fault.currentText()])
         self.apply.setEnabled(self._context.station.running and not self._context.draft.problems)
 

@@ -99,8 +99,11 @@ class Context(QObject):
         return problems
 
     def _follow(self, path: Path) -> None:
-        self.viewer.acquired_here = path
-        self.viewer.open(path)
+        """But the queue's next run does not take the window from someone who is looking at an older one."""
+        viewer = self.viewer
+        if not self.queue.active or viewer.path in (None, viewer.acquired_here):
+            viewer.open(path)
+        viewer.acquired_here = path
 
 
 def _size_or_usual(value: Any) -> float:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from spinscope.gui.state.pictures import Picture
 from spinscope.storage.choices import Choices
+from spinscope_drivers.arrays import Floats
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import ShotResult, Snapshot
@@ -45,6 +46,8 @@ class View:
     selected: "ShotResult | None"
     picture: Picture | None
     regions: "tuple[Region, ...]"
+    noise_hz: Floats
+    """What each measurement is expected to scatter by: its counting, and the drift of the bias and mains."""
     history: tuple[Milestone, ...] = ()
 
     @property

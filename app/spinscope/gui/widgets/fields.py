@@ -84,7 +84,10 @@ class Field:
         # Never a spin box, which drops the comma of "1,5" or the dot of "1.5" according to the locale.
         line = QLineEdit()
         line.setMinimumWidth(50)
-        line.textEdited.connect(self._typed)
+        if self.name == "recovery.template_file":  # Setting it reads the file, so only a whole name is tried.
+            line.returnPressed.connect(lambda: self._typed(line.text()))
+        else:
+            line.textEdited.connect(self._typed)
         line.editingFinished.connect(self._finished)
         return line
 

@@ -76,7 +76,7 @@ class Table(QTableView, Generic[Item]):
         down.setMinimumSectionSize(8)
         down.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         selection.selectionChanged.connect(lambda: self.picked.emit())
-        self._down, self._selection = down, selection
+        self._across, self._down, self._selection = across, down, selection
         self._fitted_to = 0
         self._fit_font()
 
@@ -106,6 +106,10 @@ class Table(QTableView, Generic[Item]):
         for row in (row for row, item in enumerate(items) if key(item) in keys):
             self._selection.setCurrentIndex(self._rows.index(row, 0), flags.Select | flags.Rows)
         self.blockSignals(False)
+
+    def fit_height(self, most_rows: int) -> None:
+        rows_height = min(len(self.items), most_rows) * self._down.defaultSectionSize()
+        self.setFixedHeight(self._across.sizeHint().height() + rows_height + 2)
 
     def _fit_font(self) -> None:
         metrics = self.fontMetrics()
