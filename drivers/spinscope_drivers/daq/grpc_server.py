@@ -25,6 +25,8 @@ _OPTIONS = [
     ("grpc.so_reuseport", 0),
 ]
 _SAMPLE_CLOCK_RATE = 0x1344
+_GRACE_S = 10.0
+"""The twin shares the app's process, so a busy computer slows it. That is no fault of the card's."""
 Reply = dict[str, Any] | None
 
 
@@ -174,7 +176,7 @@ class DaqServer:
     """Listens on a free port of 127.0.0.1."""
 
     def __init__(self, card: CardTwin, timeout_s: float) -> None:
-        self.card = card
+        self.card, self._timeout_s, self._closed = card, timeout_s, threading.Event()
         calls = _Calls(card)
         handlers = {
             name: self._handler(name, getattr(calls, name)) for name in dir(calls) if name[0].isupper()
@@ -187,10 +189,11 @@ class DaqServer:
         self._server.start()
         self._channel = grpc.insecure_channel(f"127.0.0.1:{port}", options=_OPTIONS)
         # Dial now, so that the time this takes counts against no deadline of the driver's.
-        self._channel.unary_unary(f"/{_SERVICE}/GetSystemInfoAttributeString")(b"", timeout=30)
-        self.session_options = GrpcSessionOptions(_TimedChannel(self._channel, timeout_s), "")
+        self._channel.unary_unary(f"/{_SERVICE}/GetSystemInfoAttributeString")(b"", timeout=_GRACE_S)
+        self.session_options = GrpcSessionOptions(_TimedChannel(self._channel, timeout_s + _GRACE_S), "")
 
     def close(self) -> None:
+        self._closed.set()
         self._channel.close()
         self._server.stop(None).wait()
         with self.card.changed:
@@ -208,10 +211,8 @@ class DaqServer:
                 context.set_trailing_metadata([("ni-error", str(error.args[0]))])
                 context.abort(grpc.StatusCode.UNKNOWN, error.args[1])
             except _NoAnswerError:
-                given_up = threading.Event()
-                if context.add_callback(given_up.set):
-                    given_up.wait()
-                return response()
+                self._closed.wait(self._timeout_s)
+                context.abort(grpc.StatusCode.DEADLINE_EXCEEDED, "Deadline Exceeded")
 
         return grpc.unary_unary_rpc_method_handler(
             answer, getattr(messages, f"{name}Request").FromString, response.SerializeToString

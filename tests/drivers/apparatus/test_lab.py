@@ -194,8 +194,7 @@ def test_a_bias_jump_turns_the_atoms_and_relaxes(rig):
 
 @pytest.mark.parametrize("kind", FAULT_KINDS)
 def test_every_kind_strikes_from_the_settings_and_stops_when_told(kind):
-    quick = {"timeout_s": 0.4}
-    with bench(awg=quick, daq=quick, faults={"rate": 1, "kinds": [kind]}) as rig:
+    with bench(awg={"timeout_s": 1}, daq={"timeout_s": 0.1}, faults={"rate": 1, "kinds": [kind]}) as rig:
         for _ in range(2):
             try:
                 take_shot(rig)

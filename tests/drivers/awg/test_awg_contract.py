@@ -104,14 +104,14 @@ def test_a_lost_connection_is_reopened_to_reach_the_safe_state(wired):
 @pytest.mark.parametrize(
     ("fault", "error", "words"),
     [
-        ("awg_timeout", DeviceTimeoutError, r"AWG: no answer to SYST:ERR\? within 0.3 s"),
+        ("awg_timeout", DeviceTimeoutError, r"AWG: no answer to SYST:ERR\? within 1 s"),
         ("awg_late_reply", DeviceTimeoutError, "no answer"),
         ("awg_dropped_connection", DeviceError, "cannot reach"),
         ("awg_scpi_error", DeviceError, "uploading the waveform.*System error"),
     ],
 )
 def test_a_failed_upload_never_arms_and_the_next_is_whole(family, fault, error, words):
-    with generator_bench(family, timeout_s=0.3) as wired:
+    with generator_bench(family, timeout_s=1) as wired:
         wired.awg.load(HALF_TURN, RF_RATE_HZ)
         wired.faults.inject(fault)
         with pytest.raises(error, match=words):

@@ -28,7 +28,7 @@ def deaf():
 
 
 def test_a_late_reply_is_never_taken_for_the_next():
-    with generator_bench(timeout_s=0.3) as wired:
+    with generator_bench(timeout_s=1) as wired:
         scpi = wired.awg.link
         wired.faults.inject("awg_late_reply")
         scpi.upload("SOUR1:DATA:ARB:DAC A,", bytes(16))

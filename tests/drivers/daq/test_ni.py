@@ -11,6 +11,7 @@ import pytest
 from spinscope_drivers.apparatus.config import FaultConfig, TwinConfig
 from spinscope_drivers.apparatus.lab import Outputs, SimulatedLab
 from spinscope_drivers.config import DaqConfig
+from spinscope_drivers.daq import grpc_server
 from spinscope_drivers.daq.card_twin import CardTwin
 from spinscope_drivers.daq.grpc_server import DaqServer
 from spinscope_drivers.daq.interface import DaqLimits, DaqProgram
@@ -184,7 +185,7 @@ def test_the_safe_state_is_reached_from_every_phase(wired, call, steps):
     ],
 )
 def test_a_fault_is_named_leaks_no_task_and_spares_the_next_shot(fault, error, words):
-    with card_bench(timeout_s=0.5) as wired:
+    with card_bench(timeout_s=0.1) as wired:
         wired.daq.connect()
         play(wired.daq, program())
         wired.lab.inject(fault)
@@ -196,6 +197,14 @@ def test_a_fault_is_named_leaks_no_task_and_spares_the_next_shot(fault, error, w
         wired.daq.make_safe()
         assert wired.lab.outputs() == SAFE
         np.testing.assert_allclose(play(wired.daq, program()), program().coil_v, atol=0.012)
+
+
+def test_a_twin_that_really_hangs_meets_a_deadline_too(monkeypatch):
+    monkeypatch.setattr(grpc_server, "_GRACE_S", 1.0)
+    with card_bench(timeout_s=0.01) as wired:
+        wired.daq.connect()
+        with wired.card.changed, pytest.raises(DeviceTimeoutError, match="setting the coil"):
+            wired.daq.hold(1.0, 0)
 
 
 def test_shots_pile_up_no_tasks_and_reserve_nothing_between_them(wired):
