@@ -74,9 +74,16 @@ def test_the_library_is_weighted_least_squares_on_the_last_probes(rng):
             assert noise == pytest.approx(mix @ mix, rel=0.01)
 
 
+def test_grouped(rng):
+    values = rng.normal(size=103).astype(np.float32)
+    assert kernels.grouped(values, 3, 4) == pytest.approx(values[3:].reshape(-1, 4).sum(axis=1), abs=1e-6)
+
+
 def test_a_probe_that_repeats_does_no_harm(rng):
     frames = Scene().shot(rng)
-    many, one = read_all([frames] * 20).readings[-1], read_all([frames]).readings[0]
+    many, one = (
+        read_all([frames] * n, regions=format_regions(Scene().regions())).readings[-1] for n in (20, 1)
+    )
     assert many.atoms == pytest.approx(one.atoms, rel=1e-3)
 
 

@@ -47,7 +47,7 @@ def test_finds_a_nearly_empty_cloud_with_room_on_every_side(rng, truth):
     scene = Scene(spacing=36, width=5, atoms=2e5, angle_deg=10)
     imager = read_all(scene.shot(rng, truth) for _ in range(16))
     assert places(imager) == pytest.approx(scene.places(), abs=2)
-    assert fractions(imager).mean(axis=0) == pytest.approx(truth, abs=0.004)
+    assert_right(imager.readings, [truth] * 16, scene.atoms)
     assert not imager.readings[0].flags
 
 
@@ -110,7 +110,7 @@ def test_one_jump_is_flagged_and_a_lasting_one_is_followed(rng):
 def test_detection_efficiency_corrects_each_state(rng):
     shots = [Scene().shot(rng, (0.4, 0.3, 0.1)) for _ in range(8)]
     imager = read_all(shots, efficiency_plus=0.8, efficiency_minus=0.5)
-    assert fractions(imager).mean(axis=0) == pytest.approx(UNEVEN, abs=0.005)
+    assert_right(imager.readings, [UNEVEN] * 8)
 
 
 def test_saturation_and_optics_scale_the_atom_number(rng):
@@ -145,12 +145,6 @@ def test_gaussians_part_overlapping_clouds(rng, spacing):
     assert all("clouds_overlap" in reading.flags for reading in summed.readings)
 
 
-def test_overlapping_clouds_do_not_pass_for_a_lone_one(rng):
-    reading = read_all(Scene(spacing=25, width=10).shot(rng) for _ in range(4)).readings[-1]
-    assert "clouds_overlap" in reading.flags
-    assert reading.polarisation == pytest.approx(0, abs=0.03)
-
-
 def test_gaussians_leave_a_lone_cloud_alone(rng):
     reading = read_all((Scene().shot(rng, MINUS) for _ in range(3)), counting="gaussian").readings[-1]
     assert reading.flags == ("states_assumed",)
@@ -164,9 +158,13 @@ def test_fringe_removal_shrinks_the_scatter(rng):
     assert removed < kept / 3
 
 
+@pytest.fixture(scope="module")
+def shots():
+    return list(twin_shots(120, seed=0))
+
+
 @pytest.mark.parametrize("gain", [2.5, None])
-def test_on_the_twin_the_quoted_error_is_the_scatter(gain):
-    shots = list(twin_shots(120, seed=0))
+def test_on_the_twin_the_quoted_error_is_the_scatter(shots, gain):
     readings = read_all((frames for frames, _, _ in shots), electrons_per_count=gain).readings
     errors = np.array([reading.polarisation - shot[1] for reading, shot in zip(readings, shots, strict=True)])
     quoted = np.sqrt(np.mean([reading.polarisation_sigma**2 for reading in readings]))

@@ -76,7 +76,7 @@ def read_all(shots, **settings):
 
 
 def assert_right(readings, truths, atoms=Scene.atoms):
-    """Each count is within four of its quoted errors, and those are small. A disc misses up to 1% of a cloud."""
+    """Each count is within four of its quoted errors, which are small. A disc may miss 1% of a cloud."""
     counted, sigmas = (
         np.array([list(getattr(r, part).values()) for r in readings]) for part in ("atoms", "sigmas")
     )

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from spinscope.imaging.regions import Region
     from spinscope.settings.imaging import ImagingSettings
 
-# These describe one camera and one probe. Their defaults are the twin's, and would distort anyone else's frames.
+# Their defaults are those of the twin's camera, and would distort anyone else's frames.
 _NEVER_ASSUMED = ("saturation_counts", "electrons_per_count")
 
 
@@ -71,7 +71,7 @@ def populations(
 def _imaging_settings(
     files: list[Path], file: Path | None, given: list[str]
 ) -> tuple["ImagingSettings", list[str]]:
-    """What the user chose, over the run's own settings if these are a run's shots; and what had to be assumed."""
+    """What the user chose, over a run's own settings if these are its shots; and what was assumed."""
     from spinscope.settings.imaging import ImagingSettings
     from spinscope.settings.loading import assignment_changes
 

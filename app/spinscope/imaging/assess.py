@@ -43,7 +43,7 @@ def assess(frames: Frames, settings: ImagingSettings) -> Assessment:
     scale = _background_ratio(through[lit] / probe[lit], probe[lit]) if beam_counts else 0.0
     if not 1 / BEAM_RATIO < scale < BEAM_RATIO:
         return Assessment(0.0, beam_counts, (flags.UNLIT_REGION,))
-    light = np.where(lit, np.minimum(probe / beam_counts, 2.0), 0.0)
+    light = np.where(lit, probe / beam_counts, 0.0)
     probe = np.where(lit, scale * probe, 1.0)
     seen = DensityMap(np.where(lit, density(through, probe, None), 0.0), light, block)
     inside = lit & np.any([seen.within(c, c.radius) for c in seen.clouds] or [lit], axis=0)
@@ -72,7 +72,7 @@ def assess(frames: Frames, settings: ImagingSettings) -> Assessment:
 
 
 def _block_size(shape: tuple[int, ...]) -> int:
-    """Four pixels, but fewer in a small frame, and in a large one as many as keep the map under 170 across."""
+    """Four pixels: fewer in a small frame, and in a large one enough to keep the map under 170 across."""
     usual = min(4, max(1, round(math.sqrt(math.prod(shape)) / 56)))
     return min(max(usual, math.ceil(max(shape) / 170)), min(shape) // 4)
 
@@ -84,7 +84,7 @@ def _median(values: Floats) -> float:
 def _binned(frame: Pixels | NDArray[np.bool_], block: int) -> Floats:
     rows, columns = frame.shape[0] // block, frame.shape[1] // block
     strips = frame[: rows * block, : columns * block].reshape(rows, block, -1).sum(axis=1, dtype=np.float32)
-    return strips.reshape(rows, columns, block) @ np.full(block, 1 / block**2)
+    return np.asarray(strips.reshape(rows, columns, block) @ np.full(block, 1 / block**2))
 
 
 def _clipped_share(frames: Frames, block: int, inside: NDArray[np.bool_]) -> float:
@@ -95,7 +95,7 @@ def _clipped_share(frames: Frames, block: int, inside: NDArray[np.bool_]) -> flo
 
 
 def _background_ratio(ratios: Floats, light: Floats) -> float:
-    """The commonest ratio of the two frames: the middle of the shortest span that holds a third of the blocks."""
+    """The commonest ratio of the two frames, found from the shortest span that holds a third of them."""
     ordered = np.sort(ratios[(light >= 0.2 * light.mean()) & (ratios > 0.1)])
     if len(ordered) < 3:
         return 0.0

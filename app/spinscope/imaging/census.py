@@ -1,4 +1,4 @@
-"""Counting the atoms in a set of shots that need not be a run: any clouds, anywhere, in frames of any size."""
+"""Counting the atoms in a set of shots that need not be a run: any clouds, in frames of any size."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -22,7 +22,7 @@ Label = TypeVar("Label")
 def count_shots(
     shots: Iterable[tuple[Label, Frames]], settings: ImagingSettings, regions: tuple[Region, ...] = ()
 ) -> Iterator[tuple[Label, Reading]]:
-    """Without regions, three clouds in a line are the spin states; otherwise each shot's clouds are found anew.
+    """Without regions, three clouds in a line are the spin states; else each shot has its own clouds.
 
     Neighbouring shots of one size lend each other their probes, so they are read a batch at a time.
     """
@@ -70,7 +70,7 @@ def _count_batch(
             return [_count_own_clouds(*pair, probes, settings) for pair in zip(shots, looks, strict=True)]
         regions, warnings = placement.regions, placement.flags
     counter = Counter(regions, settings, typical(shots), probes)
-    readings = [counter.count(frames, learn=False).reading for frames in shots]
+    readings = [count.reading for count in counter.count_again(shots)]
     return [replace(reading, flags=flags.in_order(reading.flags + warnings)) for reading in readings]
 
 
@@ -82,7 +82,7 @@ def _count_own_clouds(
     clouds = _merged([cloud for cloud in look.clouds if cloud.mass > MINOR_CLOUD * look.clouds[0].mass])
     names = ["cloud"] if len(clouds) == 1 else [f"cloud_{number + 1}" for number in range(len(clouds))]
     regions = tuple(Region(name, c.row, c.column, c.radius) for name, c in zip(names, clouds, strict=True))
-    reading = Counter(regions, settings, frames, probes).count(frames, learn=False).reading
+    reading = Counter(regions, settings, frames, probes).count_again([frames])[0].reading
     # These discs are only drawn round the clouds, so it is the clouds' own outlines that must be whole.
     kept = set(reading.flags) - {flags.CLOUD_AT_EDGE, flags.OUTSIDE_REGIONS}
     return replace(reading, flags=flags.in_order(kept | set(look.flags)))

@@ -13,6 +13,9 @@ from spinscope_drivers.jit import kernel
 RADIUS_IN_WIDTHS = 3.3
 """A disc of this radius holds 99.6% of a Gaussian cloud."""
 
+OVERLAP_WIDTHS = 5.0
+"""Gaussians closer than this put over 0.6% of their atoms past the halfway line."""
+
 _SMOOTHING_BLOCKS = (0.8, 2.0, 4.5)
 _SIGNIFICANCE = 6.0
 _FAINTEST_DENSITY = 0.01
@@ -50,7 +53,7 @@ class _Smoothed:
 
 @dataclass(frozen=True, eq=False)
 class DensityMap:
-    """Optical density in square blocks of pixels, less its offset. `light` runs from 0 (unlit) to about 1."""
+    """Optical density in square blocks, less its offset. `light` is 0 where unlit, and typically 1."""
 
     density: Floats
     light: Floats
@@ -103,7 +106,7 @@ class DensityMap:
     @cached_property
     def _beside_darkness(self) -> NDArray[np.bool_]:
         dark = np.pad(self.light == 0, 1)
-        return dark[:-2, 1:-1] | dark[2:, 1:-1] | dark[1:-1, :-2] | dark[1:-1, 2:]
+        return np.asarray(dark[:-2, 1:-1] | dark[2:, 1:-1] | dark[1:-1, :-2] | dark[1:-1, 2:])
 
     def _clouds_in(self, level: _Smoothed, known: list[Cloud]) -> list[Cloud]:
         smooth = level.density

@@ -1,7 +1,7 @@
 """Counting the atoms in fixed regions."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from spinscope.imaging import flags, kernels
 from spinscope.imaging.assess import BEAM_RATIO, CLIPPED_SHARE, MINOR_CLOUD, OPAQUE_PIXELS, assess
+from spinscope.imaging.clouds import OVERLAP_WIDTHS
 from spinscope.imaging.density import is_opaque
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.fringes import ProbeLibrary
@@ -22,13 +23,17 @@ from spinscope.settings.imaging import ImagingSettings
 from spinscope_drivers.arrays import Floats
 
 _DETECTION_SIGMAS = 5.0
+_SUREST_DENSITY = 1e-3
+"""However many pixels are averaged, a real background is no flatter than this."""
 _LOCATION_SIGMAS = 6.0
-_OFF_CENTRE_RADII = 0.5
+_SPIN_SLACK_RADII, _NAMED_SLACK_RADII = 0.4, 0.65
+"""How far off centre a cloud may be. Regions that only pick out spots are held to less."""
 _UNLIT_SHARE = 0.25
 _EDGE_WIDTHS = 2.0
 _DENSE = 2.2
 """No pixel below this optical density is opaque."""
 _STRAY_SHARE = 0.1
+_FITTED_GROUP = 4
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Count:
 
 @dataclass(frozen=True)
 class _Clouds:
-    """For each region: the sum of the optical density, and the centroid and rms width where they can be told."""
+    """For each region: its summed density, and its centroid and rms width where they can be told."""
 
     sums: Floats
     covariance: Floats
@@ -66,17 +71,29 @@ class Counter:
         self._settings = settings
         self._library: ProbeLibrary | None = None
         self._names = list(dict.fromkeys(region.name for region in regions))
+        self._are_spins = set(self._names) <= set(SPIN_NAMES)
         self._to_atoms = settings.atoms_per_density * np.array(
             [
                 [(region.name == name) / settings.efficiency(name) for region in regions]
                 for name in self._names
             ]
         )
+        states = combinations([region for region in regions if region.name in SPIN_NAMES], 2)
+        self._closest_states = min((a.distance(b) for a, b in states if a.name != b.name), default=math.inf)
         for frames in probes:
             self._take_light(frames, learn=True)
 
-    def count(self, frames: Frames, *, learn: bool = True) -> Count:
-        """`learn` is False for a shot whose probe is in the library already."""
+    def count(self, frames: Frames) -> Count:
+        """A new shot. Its probe joins the library."""
+        return self._count(frames, learn=True)
+
+    def count_again(self, shots: Sequence[Frames]) -> list[Count]:
+        """Shots whose probes were given at the start. A first pass measures what fringes they leave."""
+        for frames in shots:
+            self._count(frames, learn=False, fit=False)
+        return [self._count(frames, learn=False) for frames in shots]
+
+    def _count(self, frames: Frames, *, learn: bool, fit: bool = True) -> Count:
         layout = self._layout
         light, raised = self._take_light(frames, learn=learn)
         if light.unlit[:-1].sum() > 0.9 * layout.areas.sum() or not layout.areas.any():
@@ -89,7 +106,7 @@ class Counter:
             light.through, probe, probe_noise, layout, frames, self._settings
         )
         clouds = self._add_up(densities, variances)
-        if self._settings.counting == "gaussian" and np.isfinite(clouds.widths).any():
+        if fit and self._settings.counting == "gaussian" and np.isfinite(clouds.widths).any():
             fitted = self._fit(densities, variances, clouds)
             raised |= set() if fitted else {flags.FIT_FAILED}
             clouds = fitted or clouds
@@ -116,7 +133,7 @@ class Counter:
         if learn and not raised and layout.has_background and self._settings.fringe_probes > 1:
             if self._library is None:
                 self._library = ProbeLibrary(
-                    self._settings.fringe_probes, light.probe, layout.background_light
+                    self._settings.fringe_probes, light.probe, layout.background_light, _FITTED_GROUP
                 )
             self._library.add(light.probe)
         return light, raised
@@ -156,7 +173,7 @@ class Counter:
     def _check_presence(self, frames: Frames, clouds: _Clouds, densities: Singles) -> set[str]:
         """The whole frame is looked at only if the regions seem empty, or the background does not."""
         layout = self._layout
-        noise = np.sqrt(clouds.covariance.diagonal()) + 2e-5 * layout.areas
+        noise = np.maximum(np.sqrt(clouds.covariance.diagonal()), _SUREST_DENSITY * layout.areas)
         total = float(clouds.sums.sum())
         present = (
             total > _DETECTION_SIGMAS * math.hypot(*noise) or (clouds.sums > _DETECTION_SIGMAS * noise).any()
@@ -171,7 +188,7 @@ class Counter:
         strays = [c for c in seen if all(c.distance(r.row, r.column) > r.radius for r in self.regions)]
         if sum(cloud.mass for cloud in strays) > _STRAY_SHARE * sum(cloud.mass for cloud in seen):
             # Named regions may pick out some clouds on purpose; the spin states must hold them all.
-            if not present or set(self._names) <= set(SPIN_NAMES):
+            if not present or self._are_spins:
                 raised.add(flags.OUTSIDE_REGIONS)
         elif not present and not seen:
             raised.add(flags.NO_ATOMS)
@@ -179,15 +196,20 @@ class Counter:
 
     def _check_places(self, clouds: _Clouds) -> set[str]:
         raised, (rows, columns) = set(), self._layout.shape
-        for region, (row, column), width in zip(
-            self.regions, clouds.centres.tolist(), clouds.widths.tolist(), strict=True
-        ):
+        slack = _SPIN_SLACK_RADII if self._are_spins else _NAMED_SLACK_RADII
+        for j in np.flatnonzero(np.isfinite(clouds.widths)):
+            region, (row, column), width = self.regions[j], clouds.centres[j].tolist(), clouds.widths[j]
+            # In radii, twice the error of the centroid.
+            doubt = math.sqrt(clouds.covariance[j, j]) / clouds.sums[j]
             if min(row, column, rows - 1 - row, columns - 1 - column) < min(
                 _EDGE_WIDTHS * width, region.radius
             ):
                 raised.add(flags.CLOUD_AT_EDGE)
-            if math.hypot(row - region.row, column - region.column) > _OFF_CENTRE_RADII * region.radius:
+            if math.hypot(row - region.row, column - region.column) > (slack + doubt) * region.radius:
                 raised.add(flags.OUTSIDE_REGIONS)
+        strongest = clouds.widths[clouds.sums.argmax()]
+        if self._settings.counting == "sum" and self._closest_states < OVERLAP_WIDTHS * strongest:
+            raised.add(flags.CLOUDS_OVERLAP)
         return raised
 
     def _reading(self, clouds: _Clouds, raised: set[str]) -> Reading:

@@ -1,20 +1,20 @@
 """Deciding which cloud is which spin state, from the shots so far."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from spinscope.imaging import flags
-from spinscope.imaging.clouds import RADIUS_IN_WIDTHS, Cloud, DensityMap
+from spinscope.imaging.clouds import OVERLAP_WIDTHS, RADIUS_IN_WIDTHS, Cloud, DensityMap
 from spinscope.imaging.gaussians import fit_gaussians
 from spinscope.imaging.regions import SPIN_NAMES, Region
 from spinscope.settings.imaging import ImagingSettings
 from spinscope_drivers.arrays import Floats
 
 _MEMORY_SHOTS = 16
-_OVERLAP_WIDTHS = 5.0
 _CROOKEDNESS = 0.15
 
 
@@ -34,33 +34,38 @@ class SpinFinder:
     def __init__(self, settings: ImagingSettings) -> None:
         self._settings = settings
         self._shots = 0
-        self.mean: DensityMap | None = None
+        self._mean: DensityMap | None = None
+        self._probes: deque[Floats] = deque(maxlen=_MEMORY_SHOTS)
 
     def add(self, seen: DensityMap) -> None:
         self._shots += 1
-        mean, share = self.mean or seen, 1 / min(self._shots, _MEMORY_SHOTS)
+        mean, share = self._mean or seen, 1 / min(self._shots, _MEMORY_SHOTS)
         if any(
             all(old.distance(new.row, new.column) > old.radius for old in mean.clouds) for new in seen.clouds
         ):
             # A state that shows for the first time must not drown in the shots that lacked it.
             share = max(share, 0.3)
-        self.mean = DensityMap(
+        self._probes.append(seen.light)
+        self._mean = DensityMap(
             mean.density + share * (seen.density - mean.density),
             mean.light + share * (seen.light - mean.light),
             seen.block,
         )
 
     def place(self) -> Placement:
-        if self.mean is None or not (clouds := self.mean.clouds):
+        if self._mean is None:
+            return Placement()
+        mean = _without_fringes(self._mean, np.array(self._probes))
+        if not (clouds := mean.clouds):
             return Placement()
         width = clouds[0].width
-        if self._settings.counting == "gaussian" and (parted := _part_overlapping(self.mean)):
+        if self._settings.counting == "gaussian" and (parted := _part_overlapping(mean)):
             return self._name(*parted, ())
         if (line := _three_in_line(clouds)) is not None:
             return self._name(line, width, ())
         clouds = tuple(cloud for cloud in clouds if cloud.mass > 0.01 * clouds[0].mass)
         if len(clouds) == 2:
-            return self._name(*self._complete(self.mean, clouds))
+            return self._name(*self._complete(mean, clouds))
         lone = Region("minus", clouds[0].row, clouds[0].column, clouds[0].radius)
         return Placement((lone,), (flags.STATES_ASSUMED if len(clouds) == 1 else flags.STATES_UNKNOWN,))
 
@@ -75,30 +80,42 @@ class SpinFinder:
         sign, clear = self._toward_plus(line[0] - line[2])
         if not clear:
             raised += (flags.DIRECTION_UNCLEAR,)
-        if math.dist(line[0], line[2]) / 2 < _OVERLAP_WIDTHS * width and self._settings.counting == "sum":
-            raised += (flags.CLOUDS_OVERLAP,)
         places = zip(SPIN_NAMES, line[:: int(sign)].tolist(), strict=True)
         return Placement(
             tuple(Region(name, r, c, RADIUS_IN_WIDTHS * width) for name, (r, c) in places), raised
         )
 
     def _complete(self, mean: DensityMap, pair: tuple[Cloud, ...]) -> tuple[Floats, float, tuple[str, ...]]:
-        """The third cloud is past one end or in the middle: where there is a trace of it, else where it fits."""
+        """The third cloud is past an end or in the middle: where there is a trace, else where it fits."""
         width = pair[0].width
         low, high = (np.array([cloud.row, cloud.column]) for cloud in pair)
         if self._toward_plus(high - low)[0] < 0:
             low, high = high, low
         # Atoms start in m=-1, so m=+1 is the likeliest to be empty.
-        options = [(2 * high - low, [low, high]), (2 * low - high, [low, high])]
-        if math.dist(low, high) > 2 * _OVERLAP_WIDTHS * width:
-            options.append(((low + high) / 2, [low, high]))
+        options = [2 * high - low, 2 * low - high]
+        if math.dist(low, high) > 2 * OVERLAP_WIDTHS * width:
+            options.append((low + high) / 2)
         size = np.array(mean.density.shape) * mean.block
-        options = [o for o in options if (o[0] > width).all() and (o[0] < size - width).all()] or options[-1:]
-        traces = [mean.significance(*third) for third, _ in options]
+        options = [o for o in options if (o > width).all() and (o < size - width).all()] or options[-1:]
+        traces = [mean.significance(*third) for third in options]
         traced = max(traces) > 4
-        third = options[int(np.argmax(traces)) if traced else 0][0]
+        third = options[int(np.argmax(traces)) if traced else 0]
         line = np.array(sorted([low, high, third], key=lambda point: float(point @ (high - low))))
         return line, width, () if traced else (flags.STATES_ASSUMED,)
+
+
+def _without_fringes(mean: DensityMap, probes: Floats) -> DensityMap:
+    """Less whatever the changes between the probes explain away from the clouds, so that faint ones show."""
+    lit = (probes > 0).all(axis=0)
+    free = lit & ~np.any([mean.within(cloud, cloud.radius) for cloud in mean.clouds], axis=0)
+    if len(probes) < 2 or np.count_nonzero(free) < 20 * len(probes):
+        return mean
+    changes = np.log(np.where(lit, probes, 1.0))
+    changes[1:] -= changes[0]
+    changes[0] = lit
+    weighted = changes[:, free] * mean.light[free]
+    mix = np.linalg.lstsq(weighted @ changes[:, free].T, weighted @ mean.density[free], rcond=1e-9)[0]
+    return DensityMap(mean.density - np.tensordot(mix, changes, 1), mean.light, mean.block)
 
 
 def _three_in_line(clouds: tuple[Cloud, ...]) -> Floats | None:

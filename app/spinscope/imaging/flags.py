@@ -28,7 +28,7 @@ MEANINGS = {
     OUTSIDE_REGIONS: "A cloud lies partly or wholly outside the regions.",
     FIT_FAILED: "Gaussians do not fit the clouds, so the regions were added up.",
     STATES_UNKNOWN: "The clouds are not three in a line. Place the regions yourself.",
-    STATES_ASSUMED: "Three clouds have not been seen yet. A lone cloud is read as m=-1.",
+    STATES_ASSUMED: "Three separate clouds have not been seen yet. A lone cloud is read as m=-1.",
     DIRECTION_UNCLEAR: "The clouds lie across imaging.plus_direction_deg, so m=+1 may be at the other end.",
     CLOUDS_OVERLAP: "The clouds overlap. Set imaging.counting to gaussian.",
     NO_BACKGROUND: "The regions leave no lit background, so no offset or fringes were removed.",

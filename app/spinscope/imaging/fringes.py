@@ -18,15 +18,21 @@ _PIXELS_A_PROBE = 20
 class ProbeLibrary:
     """The last few probes, as vectors whose last len(light) pixels are free of atoms.
 
-    The rebuilt probe is sum(c_k p_k), where c minimises sum((through - sum(c_k p_k))^2 / light) over those pixels.
+    The rebuilt probe is sum(c_k p_k), where c minimises sum((through - sum(c_k p_k))^2 / light) there.
     A new probe changes one row of the Gram matrix, so a shot costs probes x pixels, not probes^2 x pixels.
-    Probes are held as differences from the first: they are so alike that single precision would lose the fringes.
+    Probes are held as differences from the first, or single precision would lose the fringes.
+
+    The fit sees sums of `group` neighbouring pixels. Fitting single pixels gives the smoothest picture, but
+    does so by leaving some broad fringes in, and it is those that change a count of atoms.
     """
 
-    def __init__(self, capacity: int, first: Singles, light: Singles) -> None:
-        self._capacity = max(1, min(capacity, len(light) // _PIXELS_A_PROBE))
-        self._start = len(first) - len(light)
-        self._weights = 1 / light
+    def __init__(self, capacity: int, first: Singles, light: Singles, group: int = 1) -> None:
+        self._group, groups = group, len(light) // group
+        self._capacity = max(1, min(capacity, groups // _PIXELS_A_PROBE))
+        self._start = len(first) - groups * group
+        self._weights = np.reciprocal(kernels.grouped(light, len(light) - groups * group, group))
+        self._fitted: Singles = np.zeros((self._capacity + 1, groups), np.float32)
+        self._fitted[0] = kernels.grouped(first, self._start, group)
         self._rows: Singles = np.zeros((self._capacity + 1, len(first)), np.float32)
         self._rows[0] = first
         self._gram = np.zeros((self._capacity + 1, self._capacity + 1))
@@ -41,15 +47,16 @@ class ProbeLibrary:
         slot = 1 + self._added % self._capacity
         self._added += 1
         np.subtract(probe, self._rows[0], out=self._rows[slot])
+        self._fitted[slot] = kernels.grouped(self._rows[slot], self._start, self._group)
         self._stale.add(slot)
 
     def rebuild(self, through: Singles) -> tuple[Singles, float]:
         """The probe, and its noise variance as a share of one probe's."""
         size = len(self) + 1
-        rows, gram = self._rows[:size], self._gram[:size, :size]
-        change = through - rows[0]
+        rows, fitted, gram = self._rows[:size], self._fitted[:size], self._gram[:size, :size]
+        change = kernels.grouped(through, self._start, self._group) - fitted[0]
         for slot in sorted(self._stale) or [0]:
-            gram[slot], products = kernels.overlaps(rows, self._start, self._weights, rows[slot], change)
+            gram[slot], products = kernels.overlaps(fitted, self._weights, fitted[slot], change)
             gram[:, slot] = gram[slot]
         self._stale.clear()
         # Probe k is row 0 plus row k.
@@ -65,7 +72,7 @@ class ProbeLibrary:
 def fringe_free_density(
     frames: Frames, others: Sequence[Frames], atoms_at: NDArray[np.bool_], settings: ImagingSettings
 ) -> Floats:
-    """The whole image, against a probe rebuilt from its own and `others`' outside `atoms_at`. NaN where unlit."""
+    """The whole image, against a probe that is fitted outside `atoms_at`. NaN where unlit."""
     plain = optical_density(frames, settings)
     lit = np.isfinite(plain)
     if not frames.sound or np.count_nonzero(free := lit & ~atoms_at) < _PIXELS_A_PROBE:

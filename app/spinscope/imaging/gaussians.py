@@ -11,7 +11,7 @@ _MOST_STEPS = 40
 
 @dataclass(frozen=True)
 class GaussianFit:
-    """`sums` are the clouds' whole integrals, `width` is along the longer axis, and `misfit` is chi-squared."""
+    """`sums` are whole integrals, `width` is along the longer axis, and `misfit` is chi-squared."""
 
     sums: Floats
     covariance: Floats
@@ -25,7 +25,7 @@ def fit_gaussians(
 ) -> GaussianFit | None:
     """Fits sum_j h_j exp(-|L (x - c_j)|^2 / 2), with L triangular, by Levenberg-Marquardt. None if it fails.
 
-    The states share one temperature, and so one shape. A cloud that is nearly empty has no position of its own,
+    The states share one temperature, and so one shape. A nearly empty cloud has no position of its own,
     so a weak prior holds the centres to a common shift from `starts`.
     """
     count = len(starts)

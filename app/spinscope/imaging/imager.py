@@ -1,13 +1,12 @@
 """Reading a run's shots one after another."""
 
-import math
 from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from spinscope.imaging import flags
-from spinscope.imaging.assess import assess
+from spinscope.imaging.assess import Assessment, assess
 from spinscope.imaging.counter import Count, Counter
 from spinscope.imaging.finder import Placement, SpinFinder
 from spinscope.imaging.frames import Frames, room_for, typical
@@ -27,9 +26,11 @@ _LOST_SHOTS = 3
 class Imager:
     """A deterministic fold over shots: the same frames in the same order give the same readings.
 
-    It holds only the last few shots. During the first sixteen, and when a missing cloud turns up, it reads those
-    again with better regions and more probes, and replaces their entries in `readings`.
+    It holds only the last few shots. During the first sixteen, and when a missing cloud turns up, it reads
+    those again with better regions and more probes, and replaces their entries in `readings`.
     """
+
+    _counter: Counter | None
 
     def __init__(self, settings: ImagingSettings) -> None:
         self.readings: list[Reading] = []
@@ -59,12 +60,11 @@ class Imager:
 
     def _reread(self) -> None:
         """Read the held shots again, with all of their probes."""
-        self._counter = self._new_counter()
-        for index, frames in self._held:
-            if self._counter is None:
-                self.readings[index] = unread(self.regions, self._why_unread(frames))
-            else:
-                self._record(index, self._counter.count(frames, learn=False))
+        held = [frames for _, frames in self._held]
+        self._counter = Counter(self.regions, self._settings, typical(held), held)
+        counts = self._counter.count_again(held)
+        for (index, _), count in zip(self._held, counts, strict=True):
+            self._record(index, count)
 
     def _start_afresh(self, first_index: int) -> None:
         self._held.clear()
@@ -73,7 +73,7 @@ class Imager:
         self._shots = self._shots_with_clouds = 0
         self._finder = SpinFinder(self._settings)
         self._placement = Placement(self._given)
-        self._counter: Counter | None = None
+        self._counter = None
         self._drift: Floats = np.zeros((0, 2))
 
     def _note_stranger(self, index: int, frames: Frames) -> None:
@@ -86,17 +86,20 @@ class Imager:
                 self._take(*stranger)
 
     def _take(self, index: int, frames: Frames) -> None:
-        if self._counter is None and (look := assess(frames, self._settings)).map is None:
-            self.readings[index] = unread(self.regions, look.flags)
-            return
+        searching = not self._given and (
+            not self._placement.certain or self._shots_with_clouds < _REREAD_AT[-1]
+        )
+        look = assess(frames, self._settings) if searching or self._counter is None else None
+        if look is not None and self._counter is None:
+            self.readings[index] = unread(self.regions, look.flags or (flags.NO_ATOMS,))
+            if look.map is None:
+                return
         self._hold(index, frames)
         self._shots += 1
-        moved = self._look_for_clouds(frames)
-        if moved or self._shots in _REREAD_AT:
+        moved = searching and look is not None and self._place_regions(look)
+        if self.regions and (moved or self._shots in _REREAD_AT):
             self._reread()
-        elif self._counter is None:
-            self.readings[index] = unread(self.regions, self._why_unread(frames))
-        else:
+        elif self._counter is not None:
             count = self._counter.count(frames)
             self._record(index, count)
             if not self._given and self._placement.certain and count.reading.usable:
@@ -107,11 +110,8 @@ class Imager:
         while len(self._held) > room_for(frames, max(self._settings.fringe_probes, _REREAD_AT[-1])):
             self._held.popleft()
 
-    def _look_for_clouds(self, frames: Frames) -> bool:
-        """Whether the regions were placed anew."""
-        if self._given or (self._placement.certain and self._shots_with_clouds >= _REREAD_AT[-1]):
-            return False
-        seen = assess(frames, self._settings)
+    def _place_regions(self, seen: Assessment) -> bool:
+        """Whether they were placed anew."""
         if seen.map is None or not seen.clouds:
             return False
         self._finder.add(seen.map)
@@ -127,15 +127,6 @@ class Imager:
             self._rename_earlier()
         return True
 
-    def _new_counter(self) -> Counter | None:
-        if not self.regions or not self._held:
-            return None
-        held = [frames for _, frames in self._held]
-        return Counter(self.regions, self._settings, typical(held), held)
-
-    def _why_unread(self, frames: Frames) -> tuple[str, ...]:
-        return assess(frames, self._settings).flags or (flags.NO_ATOMS,)
-
     def _record(self, index: int, count: Count) -> None:
         reading = count.reading
         if self._placement.flags:
@@ -147,7 +138,7 @@ class Imager:
         self.readings[index] = reading
 
     def _rename_earlier(self) -> None:
-        """Shots that are no longer held keep their counts, under the states that their clouds turned out to be."""
+        """Shots that are no longer held keep their counts, under the states that these turned out to be."""
         for index in range(self._first_index, self._held[0][0]):
             if flags.STATES_ASSUMED in self.readings[index].flags:
                 self.readings[index] = _renamed(self.readings[index], self._placement, self._settings)
@@ -170,14 +161,10 @@ class Imager:
             self._counter = Counter(regions, self._settings, typical(held), held, counter.residue)
 
 
-def _distance(one: Region, other: Region) -> float:
-    return math.hypot(one.row - other.row, one.column - other.column)
-
-
 def _alike(new: Placement, old: Placement) -> bool:
     if new.flags != old.flags or len(new.regions) != len(old.regions):
         return False
-    return all(_distance(a, b) < 0.1 * a.radius for a, b in zip(new.regions, old.regions, strict=True))
+    return all(a.distance(b) < 0.1 * a.radius for a, b in zip(new.regions, old.regions, strict=True))
 
 
 def _renamed(reading: Reading, placement: Placement, settings: ImagingSettings) -> Reading:
@@ -185,8 +172,8 @@ def _renamed(reading: Reading, placement: Placement, settings: ImagingSettings) 
     sigmas = dict.fromkeys(SPIN_NAMES, min(reading.sigmas.values()))
     renamed = []
     for old in reading.regions:
-        new = min(placement.regions, key=lambda region: _distance(region, old))
-        if _distance(new, old) < new.radius:
+        new = min(placement.regions, key=old.distance)
+        if new.distance(old) < new.radius:
             scale = settings.efficiency(old.name) / settings.efficiency(new.name)
             atoms[new.name] += scale * reading.atoms[old.name]
             sigmas[new.name] = scale * reading.sigmas[old.name]

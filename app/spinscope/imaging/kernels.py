@@ -32,7 +32,7 @@ def gather(
         for i in range(len(here)):
             a, p, d = np.float32(atoms[here[i]]), np.float32(probe[here[i]]), np.float32(dark[here[i]])
             passed[i], sent[i] = a - d, p - d
-            clipped += max(a, p) >= np.float32(clip)
+            clipped += int(max(a, p) >= np.float32(clip))
         passed_sum, sent_sum, unlit = 0.0, 0.0, 0
         for i in range(len(here)):
             passed_sum += passed[i]
@@ -43,15 +43,26 @@ def gather(
 
 
 @kernel(fastmath=True)
-def overlaps(rows: Singles, start: int, weights: Singles, one: Singles, other: Singles) -> Floats:
-    """sum over i >= start of rows[k, i] weights[i - start] v[i], for v = one and v = other.
+def grouped(values: Singles, start: int, group: int) -> Singles:
+    """Sums of each `group` values from `start` on."""
+    runs = values[start:].reshape(-1, group)
+    sums = np.zeros(len(runs), np.float32)
+    for i in range(len(runs)):
+        for k in range(group):
+            sums[i] += runs[i, k]
+    return sums
 
-    The rows do not fit the cache, so both products share one reading of them. Chunks are added in double precision.
+
+@kernel(fastmath=True)
+def overlaps(rows: Singles, weights: Singles, one: Singles, other: Singles) -> Floats:
+    """sum over i of rows[k, i] weights[i] v[i], for v = one and v = other.
+
+    Both products share one reading of the rows. Chunks are added in double precision.
     """
     products = np.zeros((2, len(rows)))
-    for first in range(start, rows.shape[1], _CHUNK):
-        chunk, weight = slice(first, first + _CHUNK), weights[first - start : first - start + _CHUNK]
-        u, v = one[chunk] * weight, other[chunk] * weight
+    for first in range(0, rows.shape[1], _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        u, v = one[chunk] * weights[chunk], other[chunk] * weights[chunk]
         for k in range(len(rows)):
             row = rows[k, chunk]
             with_u, with_v = np.float32(0), np.float32(0)
@@ -88,8 +99,8 @@ def absorption(
 ) -> tuple[Singles, Singles, Singles]:
     """The optical density is ln(ratio) + linear, with slope = 1/saturation. Returns both, and its variance.
 
-    To first order each frame adds (1/I + slope)^2 (photon I + read), the probe's times `probe_noise`. An unlit
-    pixel has no density and no variance. The logarithm is left to numpy, which has it in vector lanes.
+    To first order each frame adds (1/I + slope)^2 (photon I + read), the probe's times `probe_noise`.
+    An unlit pixel has neither. The logarithm is left to numpy, which has it in vector lanes.
     """
     ratios, linear, variances = np.empty_like(probe), np.empty_like(probe), np.empty_like(probe)
     floor, s, g, r = np.float32(least), np.float32(slope), np.float32(photon), np.float32(read)
@@ -123,7 +134,7 @@ def weigh(places: Places, weights: Singles, starts: Indices, values: Singles, va
 
 @kernel(fastmath=True)
 def moments(values: Singles, variances: Singles, offsets: Singles, starts: Indices, levels: Floats) -> Floats:
-    """Takes each span's level from x. Returns its sums of x, var x, x row, x column and x (row^2 + column^2)."""
+    """Takes each span's level from x, then sums x, var x, x row, x column and x (row^2 + column^2)."""
     result = np.zeros((5, len(levels)))
     for j in range(len(levels)):
         span, level = slice(starts[j], starts[j + 1]), np.float32(levels[j])

@@ -28,7 +28,7 @@ _NO_TERMS: _Terms = (np.empty(0, np.intp), np.empty(0))
 
 @dataclass(frozen=True)
 class Light:
-    """A shot's counts above the dark frame. The tallies have an entry for each region, then the background's."""
+    """Counts above the dark frame. The tallies have an entry for each region, then the background's."""
 
     through: Singles
     probe: Singles
@@ -99,9 +99,9 @@ class Layout:
 
     def _seen_from(self, disc: Region) -> tuple[Singles, Singles]:
         """Where the background's pixels lie from a disc's centre, in radii, and their squared distances."""
-        offsets = (self.points[:, self.outside] - np.float32([[disc.row], [disc.column]])) / np.float32(
-            disc.radius
-        )
+        offsets = (
+            self.points[:, self.outside] - np.array([[disc.row], [disc.column]], np.float32)
+        ) / np.float32(disc.radius)
         return offsets, offsets[0] ** 2 + offsets[1] ** 2
 
     def _plane_at(self, disc: Region) -> _Terms:
@@ -136,7 +136,7 @@ class Layout:
 def _alike(*frames: Pixels) -> list[Pixels]:
     """Flat, and of one of two number types, so that the kernel is compiled no more than twice."""
     whole = all(frame.dtype.kind == "u" and frame.itemsize <= 2 for frame in frames)
-    return [np.require(frame, np.uint16 if whole else np.float32, "CW").ravel() for frame in frames]
+    return [np.require(frame, np.uint16 if whole else np.float32, ["C", "W"]).ravel() for frame in frames]
 
 
 def _nearest_region(regions: tuple[Region, ...], shape: tuple[int, ...]) -> tuple[NDArray[np.int16], Singles]:
@@ -157,7 +157,7 @@ def _nearest_region(regions: tuple[Region, ...], shape: tuple[int, ...]) -> tupl
 
 
 def _sample_background(clear: NDArray[np.bool_], near: NDArray[np.bool_], area: int) -> _Terms:
-    """Pixels from the rings, enough to add little noise, and a few from afar; and how many each stands for."""
+    """Enough of the rings to add little noise, and a few pixels from afar; and how many each stands for."""
     indices, shares = [], []
     for zone, most in ((clear & near, max(area // 2, _RING_PIXELS)), (clear & ~near, _FAR_PIXELS)):
         pixels = np.flatnonzero(zone)

@@ -47,11 +47,11 @@ def sampling_variances(densities: Singles, variances: Singles, layout: Layout) -
     if not layout.has_background:
         return noise
     fringes = max(float(np.einsum("i,i", values, values) - noise.sum()) / len(values), 0.0)
-    return noise + np.float32(fringes) * layout.unsampled
+    return np.asarray(noise + fringes * layout.unsampled, np.float32)
 
 
 class FringeResidue:
-    """How much more the counts in empty discs scatter than pixel noise explains, over the last twenty shots."""
+    """How much more the counts in empty discs scatter than pixel noise explains, in recent shots."""
 
     def __init__(self) -> None:
         self._excess = self._white = self._discs = 0.0
@@ -64,7 +64,7 @@ class FringeResidue:
 
     @property
     def variance_a_pixel(self) -> float:
-        """Less its own standard error, since chance alone would otherwise leave an excess half of the time."""
+        """Less its own standard error, since chance alone leaves an excess half of the time."""
         if self._discs == 0:
             return 0.0
         return max(self._excess - self._white * math.sqrt(2 / self._discs), 0.0) / self._discs

@@ -1,5 +1,6 @@
 """Regions of an image, and the text in which a setting holds them."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -21,6 +22,9 @@ class Region(NamedTuple):
     row: float
     column: float
     radius: float
+
+    def distance(self, other: "Region") -> float:
+        return math.hypot(self.row - other.row, self.column - other.column)
 
 
 def parse_regions(text: str) -> tuple[Region, ...]:
