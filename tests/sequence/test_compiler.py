@@ -27,9 +27,14 @@ def edges_s(compiled, settings, role):
 
 def play(compiled, settings, *, coil_hz_per_v=1000.0, delay_s=0.0, larmor_hz=603e3):
     """What ideal instruments would do with the samples."""
-    time_s = edges_s(compiled, settings, "awg_trigger")[0] + (np.arange(len(compiled.rf_v)) + 0.5) / compiled.rf_rate_hz
+    time_s = (
+        edges_s(compiled, settings, "awg_trigger")[0]
+        + (np.arange(len(compiled.rf_v)) + 0.5) / compiled.rf_rate_hz
+    )
     coil_v = compiled.daq.coil_v[((time_s - delay_s) * compiled.daq.rate_hz).astype(int)]
-    state = propagate_samples(20e3 * compiled.rf_v, larmor_hz + coil_hz_per_v * coil_v, 1 / compiled.rf_rate_hz, 0.0)
+    state = propagate_samples(
+        20e3 * compiled.rf_v, larmor_hz + coil_hz_per_v * coil_v, 1 / compiled.rf_rate_hz, 0.0
+    )
     return populations(state)
 
 
@@ -45,7 +50,9 @@ def test_the_samples_do_what_the_ideal_shot_does(kind, rate_hz):
     ideal = predict_populations(shot, SIGNAL, larmor_hz=603e3)
     assert abs(ideal[0] - ideal[2]) > 0.1
     # The counter-rotating term makes a pulse's edges matter at the level of Rabi / Larmor.
-    assert play(compile_shot(shot, SIGNAL, settings), settings) == pytest.approx(ideal, abs=0.012 if kind == "ramsey" else 0.004)
+    assert play(compile_shot(shot, SIGNAL, settings), settings) == pytest.approx(
+        ideal, abs=0.012 if kind == "ramsey" else 0.004
+    )
 
 
 def test_the_calibration_undoes_a_rigs_gains():
@@ -54,7 +61,11 @@ def test_the_calibration_undoes_a_rigs_gains():
     )
     shot = dressed(settings)
     played = play(
-        compile_shot(shot, SIGNAL, settings), settings, coil_hz_per_v=-100 / 0.1428, delay_s=12e-6, larmor_hz=606e3
+        compile_shot(shot, SIGNAL, settings),
+        settings,
+        coil_hz_per_v=-100 / 0.1428,
+        delay_s=12e-6,
+        larmor_hz=606e3,
     )
     assert played == pytest.approx(predict_populations(shot, SIGNAL, larmor_hz=606e3), abs=0.004)
 
@@ -67,7 +78,9 @@ def test_compression_is_inverted():
 
 @pytest.mark.parametrize(("points", "mains_hz", "crest_ms"), [(100, 50, 5), (100, 60, 1), (1000, 50, 5)])
 def test_sensing_is_centred_on_a_mains_crest(points, mains_hz, crest_ms):
-    settings = settings_with(grid__points=points, timing__mains_hz=mains_hz, calibration__mains_crest_ms=crest_ms)
+    settings = settings_with(
+        grid__points=points, timing__mains_hz=mains_hz, calibration__mains_crest_ms=crest_ms
+    )
     timeline = compile_shot(dressed(settings), SIGNAL, settings).timeline
     cycles = (timeline.origin / timeline.rate_hz + points * 25e-6 - crest_ms / 1e3) * mains_hz
     assert cycles == pytest.approx(round(cycles), abs=2e-4)

@@ -39,7 +39,9 @@ def test_spellings_of_one_value(line):
     assert load(f"[ Recovery ]  # heading\n{line}") == {"recovery.lambda_hz": 1.5}
 
 
-@pytest.mark.parametrize("text", ["1.5,3.25", "1.5, 3.25", "1.5 3.25", "1,5; 3,25", "1,5;3,25", "1,5 3,25", "[1.5, 3.25]"])
+@pytest.mark.parametrize(
+    "text", ["1.5,3.25", "1.5, 3.25", "1.5 3.25", "1,5; 3,25", "1,5;3,25", "1,5 3,25", "[1.5, 3.25]"]
+)
 def test_spellings_of_a_list(text):
     assert load(f"[signal]\npulses_ms = {text}") == {"signal.pulses_ms": (1.5, 3.25)}
 
@@ -80,7 +82,10 @@ def test_a_relative_path_starts_from_the_file(tmp_path):
         ("[sensor]\nlarmor_hz = 603,000", "could be 603 or 603000"),
         ("[awg]\nsimulated = maybe", "must be yes or no"),
         ("[timing]\nstart = now", "must be one of mains, external"),
-        ("[daq]\nprobe_line = 5\ndevice = Dev2", "line 2: [daq] probe_line and camera_line are the same line"),
+        (
+            "[daq]\nprobe_line = 5\ndevice = Dev2",
+            "line 2: [daq] probe_line and camera_line are the same line",
+        ),
         ("shots = 3", "line 1: 'shots' comes before any [section]"),
         ("[run]\nshots", "line 2: expected [section] or key = value"),
     ],

@@ -32,11 +32,15 @@ def test_what_is_written_reads_back(note, pulses_ms, lambda_hz):
 def test_an_update_keeps_comments_and_layout():
     path = Path("lab.ini")
     path.write_text("; bench 2\n[Run]\n  Shots : 40   ; enough\nseed = # none yet\n\n# the end\n")
-    update_settings_file(path, {"run.shots": 50, "run.seed": 7, "run.repeats": "2", "recovery.lambda_hz": 2.5})
+    update_settings_file(
+        path, {"run.shots": 50, "run.seed": 7, "run.repeats": "2", "recovery.lambda_hz": 2.5}
+    )
     text = path.read_text()
     assert text.startswith("; bench 2\n[Run]\n  Shots : 50   ; enough\nseed = 7 # none yet\n")
     assert "# the end" in text
-    assert load_settings(path) == settings_with(run__shots=50, run__seed=7, run__repeats=2, recovery__lambda_hz=2.5)
+    assert load_settings(path) == settings_with(
+        run__shots=50, run__seed=7, run__repeats=2, recovery__lambda_hz=2.5
+    )
 
 
 def test_a_bad_update_leaves_the_file_alone():

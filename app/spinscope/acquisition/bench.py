@@ -3,6 +3,7 @@
 import atexit
 import hashlib
 import logging
+import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -38,7 +39,9 @@ class DeviceFailedError(SpinscopeError):
     """A driver's error, with the device and what it was doing."""
 
     def __init__(self, device: DeviceName, doing: str, cause: DeviceError) -> None:
-        super().__init__(f"{DEVICE_LABELS[device]}, while {doing}: {cause}")
+        label = DEVICE_LABELS[device]
+        detail = re.sub(f"^{label}: ", "", str(cause), flags=re.IGNORECASE)
+        super().__init__(f"{label}, while {doing}: {detail}")
         self.device = device
         self.cause = cause
 

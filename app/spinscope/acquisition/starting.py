@@ -1,7 +1,7 @@
 """Everything that is checked before a run may move an output."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,13 @@ from spinscope.acquisition.schedule import unplanned_shots
 from spinscope.acquisition.sequencer import Sequencer
 from spinscope.errors import InputError
 from spinscope.sequence.checks import check_shots
+from spinscope.sequence.compiler import compile_shot
 from spinscope.sequence.plan import Plan, extend_plan, make_plan
 from spinscope.settings.loading import SettingError, with_values
 from spinscope.settings.model import Settings
 from spinscope.storage.manifest import Manifest, read_manifest
 from spinscope.storage.writer import RunWriter, require_vacant
+from spinscope_drivers.apparatus.config import FaultConfig
 from spinscope_drivers.errors import DeviceSetupError
 
 
@@ -114,23 +116,37 @@ def _claimed(bench: Bench, folder: Path) -> Iterator[Claim]:
 def _ready_bench(bench: Bench, settings: Settings, plan: Plan) -> None:
     if not bench.serves(settings):
         raise InputError("The instruments were opened with other settings than this run's.")
-    try:
-        if bench.rig.lab is not None:
-            bench.rig.lab.configure(settings.twin, settings.faults)
-        bench.make_safe()
+    if bench.rig.lab is not None:
+        bench.rig.lab.configure(settings.twin, FaultConfig())  # Random faults begin with the run.
+    shots = [*plan.shots, *unplanned_shots(settings)]
+    bench.make_safe()
+    with _wrong_setup_as_input_error():
         bench.connect_missing()
-    except DeviceSetupError as error:
-        raise InputError(str(error)) from None
+    check_shots(shots, plan.signal, settings, bench.rig.awg.limits, bench.rig.daq.limits)
+    # Only the card knows its channels, terminals and rates. Loading a program asks it, and moves nothing.
+    # A passing fault is left for the run to deal with.
+    try:
+        with suppress(DeviceFailedError), _wrong_setup_as_input_error():
+            for shot in shots[:1]:
+                with bench.talking_to("daq", "trying the plan"):
+                    bench.rig.daq.load(compile_shot(shot, plan.signal, settings).daq)
+    finally:
+        bench.make_safe()
+
+
+@contextmanager
+def _wrong_setup_as_input_error() -> Iterator[None]:
+    try:
+        yield
     except DeviceFailedError as failure:
         if isinstance(failure.cause, DeviceSetupError):
             raise InputError(str(failure)) from None
         raise
-    shots = [*plan.shots, *unplanned_shots(settings)]
-    check_shots(shots, plan.signal, settings, bench.rig.awg.limits, bench.rig.daq.limits)
 
 
 def _sequencer(claim: Claim, writer: RunWriter, settings: Settings) -> Sequencer:
     if (lab := claim.bench.rig.lab) is not None:
+        lab.configure(settings.twin, settings.faults)
         # The attempt's number too, or a resumed run would meet the same noise and faults again.
         lab.reseed(writer.manifest.plan.seed, writer.next_number)
     return Sequencer(claim, writer, settings)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from spinscope.cli.common import print_json, tell
+from spinscope.cli.recover import describe_pulse
 from spinscope.units import NT_PER_HZ
 
 if TYPE_CHECKING:
@@ -32,13 +33,21 @@ def follow_run(sequencer: "Sequencer", as_json: bool, method: str | None = None)
         line = f"attempt {event.number} saved, {event.done}/{event.planned} shots"
         if not event.attempt.accepted:
             tell(f"{line}, rejected: {'; '.join(event.attempt.reasons)}")
-        elif model.refresh():  # False when shots outrun the solver and this one is already in.
-            tell(f"{line}, {_summary(model.snapshot())}, {event.remaining_s:.0f} s left")
-        else:
-            tell(line)
+            return
+        try:
+            # When shots outrun the solver, this one is already in, and has no result of its own.
+            if model.refresh():
+                line += f", {_summary(model.snapshot())}"
+        except Exception as error:  # The shots are worth more than their analysis, which can be done again.
+            line += f", not analysed ({error})"
+        tell(f"{line}, {event.remaining_s:.0f} s left")
 
     tell(f"{'SIMULATED' if sequencer.settings.simulated else 'HARDWARE'} run in {sequencer.path}")
-    run_to_end(sequencer, report)
+    try:
+        run_to_end(sequencer, report)
+    except KeyboardInterrupt as interruption:
+        tell(str(interruption))
+        raise
     if sequencer.reason:
         tell(f"warning: {sequencer.reason}")
     model.refresh()
@@ -56,13 +65,13 @@ def print_result(snapshot: "Snapshot", as_json: bool) -> None:
         f"{snapshot.path}: {len(snapshot.used)} {origin} shots, {snapshot.recovery.method}, {_summary(snapshot)}"
     )
     for pulse in snapshot.recovery.pulses:
-        print(f"  pulse at {pulse.start_s * 1e3:.3f} ms, {pulse.amplitude_hz * NT_PER_HZ:.1f} nT")
+        print(f"  {describe_pulse(pulse)}")
 
 
 def _summary(snapshot: "Snapshot") -> str:
     count = len(snapshot.recovery.pulses)
     parts = [f"{count} pulse{'' if count == 1 else 's'}"]
-    if (score := snapshot.score) is not None:
+    if (score := snapshot.score) is not None and score.rmse_hz is not None:
         parts.append("AUC undefined" if score.auc is None else f"AUC {score.auc:.3f}")
         parts.append(f"RMS error {score.rmse_hz * NT_PER_HZ:.1f} nT")
     return ", ".join(parts)
