@@ -25,7 +25,7 @@ def write_whole(path: Path, content: bytes | memoryview) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Make new names survive a power cut. Windows and some network shares cannot, and journal them instead."""
+    """Make new names survive a power cut. Windows and some shares cannot, and journal them instead."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -53,9 +53,7 @@ def trial(scratch: Path, kills: int) -> bool:
     each_once = taken == list(range(len(snapshot.manifest.plan.shots)))
     print(f"kills: {killed}, of which {mid_write} left a file half written")
     print(f"shots reported before a kill: {len(reported)}; lost: {len(lost)}; files changed: {len(changed)}")
-    print(
-        f"after the last resume: {len(taken)} shots, each once: {each_once}; warnings: {len(snapshot.warnings)}"
-    )
+    print(f"after the last resume: {len(taken)} shots; each just once: {each_once}")
     return killed == kills and bool(reported) and not lost and not changed and each_once
 
 

@@ -33,7 +33,9 @@ Rig.close = lambda rig: (print("closing", rig.lab.outputs(), file=sys.stderr), c
 QUICK_START = """
 from spinscope_drivers.apparatus.lab import VirtualClock
 sleep, loads = VirtualClock.sleep, iter(range(99))
-VirtualClock.sleep = lambda clock, s, cancel: clock._lab.pass_time(s) if next(loads) < 3 else sleep(clock, s, cancel)
+VirtualClock.sleep = lambda clock, s, end: (
+    clock._lab.pass_time(s) if next(loads) < 3 else sleep(clock, s, end)
+)
 """
 
 

@@ -13,12 +13,12 @@ from typing import Literal, Self
 
 import platformdirs
 from filelock import FileLock, Timeout
-from spinscope_drivers.rig import build_rig
 
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.settings.model import Settings
 from spinscope_drivers.errors import DeviceError
 from spinscope_drivers.instrument import Instrument
+from spinscope_drivers.rig import build_rig
 
 DeviceName = Literal["daq", "awg", "camera"]
 DEVICES: tuple[DeviceName, ...] = ("daq", "awg", "camera")

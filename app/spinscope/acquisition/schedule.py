@@ -1,4 +1,4 @@
-"""Which shot comes next. All of it follows from the run's folder, so a resumed run goes on as it would have."""
+"""Which shot comes next. It all follows from the folder, so a resumed run goes on as it would have."""
 
 import logging
 import math
@@ -116,7 +116,7 @@ def is_adaptive(settings: Settings) -> bool:
 
 
 def bias_shot(settings: Settings) -> Shot:
-    """A Ramsey shot with the coil silent, timed so that the mains field equals its mean over the sensing time."""
+    """A Ramsey shot with the coil silent, when the mains field equals its mean over the sensing time."""
     duration_s, radians_per_s = settings.grid.build().duration_s, 2 * math.pi * settings.timing.mains_hz
     half_angle = radians_per_s * duration_s / 2
     from_crest_s = math.acos(math.sin(half_angle) / half_angle) / radians_per_s

@@ -28,9 +28,9 @@ log = logging.getLogger(__name__)
 
 
 class Sequencer:
-    """Made by `starting.new_run` or `starting.resume_run`. It owns the folder and the instruments until it ends.
+    """Made by `new_run` or `resume_run`. It owns the folder and the instruments until it ends.
 
-    Any thread may call any method at any time. A command that makes no sense in the present state does nothing.
+    Any thread may call any method at any time. A command that does not fit the state does nothing.
     """
 
     def __init__(self, claim: Claim, writer: RunWriter, settings: Settings) -> None:

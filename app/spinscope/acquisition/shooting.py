@@ -30,7 +30,7 @@ class Capture:
 def shoot(
     claim: Claim, compiled: CompiledShot, settings: Settings, on_phase: Callable[[Phase], None]
 ) -> Capture:
-    """A device's error ends up in the capture. The caller then makes the bench safe, as after `CancelledError`."""
+    """A device's error goes in the capture. After one, or `CancelledError`, make the bench safe."""
     capture = Capture()
     try:
         on_phase(Phase.PROGRAMMING)
@@ -91,8 +91,8 @@ def _play(claim: Claim, compiled: CompiledShot, settings: Settings, capture: Cap
 
 
 def _collect_frames(claim: Claim, settings: Settings, capture: Capture) -> None:
-    camera = claim.bench.rig.camera
-    deadline = time.monotonic() + settings.camera.timeout_s
+    camera, wait_s = claim.bench.rig.camera, settings.camera.timeout_s
+    deadline = time.monotonic() + wait_s
     while len(capture.frames) < _FRAMES:
         with claim.using("camera", Phase.IMAGING):
             overdue = time.monotonic() > deadline
@@ -100,7 +100,7 @@ def _collect_frames(claim: Claim, settings: Settings, capture: Capture) -> None:
                 capture.frames.append(frame)
             elif overdue:
                 raise DeviceTimeoutError(
-                    f"only {len(capture.frames)} of {_FRAMES} frames came within {settings.camera.timeout_s:g} s"
+                    f"only {len(capture.frames)} of {_FRAMES} frames came within {wait_s:g} s"
                 )
     with claim.using("camera", Phase.IMAGING):
         # One too many shows that the three are not the ones that we asked for.

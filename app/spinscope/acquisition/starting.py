@@ -73,8 +73,9 @@ def resume_settings(folder: Path, local: Settings, changes: Mapping[str, Any] | 
         ours, its = dict(getattr(local, device)), dict(getattr(settings, device))
         if key := next((key for key in its if key != "timeout_s" and its[key] != ours[key]), None):
             raise InputError(
-                f"{folder}: was taken with another {DEVICE_LABELS[device]} set-up ({device}.{key} = {its[key]}, "
-                f"and here {ours[key]}). Hardware is touched only as your own settings describe it."
+                f"{folder}: was taken with another {DEVICE_LABELS[device]} set-up "
+                f"({device}.{key} = {its[key]}, and here {ours[key]}). "
+                "Hardware is touched only as your own settings describe it."
             )
     return settings.replace(limits=local.limits)
 

@@ -52,11 +52,12 @@ def _without_command(
 
         console(settings_file, overrides)
     elif settings_file or overrides:
-        raise InputError(f"Put --settings and --set after the command: spinscope {context.invoked_subcommand} --set ...")
+        command = context.invoked_subcommand
+        raise InputError(f"Put --settings and --set after the command: spinscope {command} --set ...")
 
 
 def main() -> None:
-    # Commands say what matters themselves. Without a handler, Python would print each warning a second time.
+    # Commands say what matters themselves. With no handler, Python would print each warning again.
     logging.getLogger().addHandler(logging.NullHandler())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A Windows pipe cannot spell every file name.

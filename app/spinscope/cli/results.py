@@ -60,10 +60,8 @@ def print_result(snapshot: "Snapshot", as_json: bool) -> None:
     if as_json:
         print_json(snapshot.record())
         return
-    origin = "simulated" if snapshot.manifest.simulated else "laboratory"
-    print(
-        f"{snapshot.path}: {len(snapshot.used)} {origin} shots, {snapshot.recovery.method}, {_summary(snapshot)}"
-    )
+    shots = f"{len(snapshot.used)} {'simulated' if snapshot.manifest.simulated else 'laboratory'} shots"
+    print(f"{snapshot.path}: {shots}, {snapshot.recovery.method}, {_summary(snapshot)}")
     for pulse in snapshot.recovery.pulses:
         print(f"  {describe_pulse(pulse)}")
 

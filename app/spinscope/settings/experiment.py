@@ -57,7 +57,7 @@ class SignalSettings(Record):
 
     source: Literal["pulses", "random", "file", "external"] = Field(
         default="pulses",
-        description="pulses; random (hidden until the run ends); file; or external (unknown, with the coil off).",
+        description="pulses, random (hidden until the run ends), file, or external (the coil stays off).",
     )
     pulses_ms: tuple[float, ...] = Field(
         default=(1.27, 3.33), max_length=1000, description="When each pulse starts. Blank for a silent coil."

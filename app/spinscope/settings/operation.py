@@ -12,7 +12,7 @@ class TimingSettings(Record):
 
     start: Literal["mains", "external"] = Field(
         default="mains",
-        description="mains: raise prepare, wait load_s, start on the mains edge. external: the lab starts us.",
+        description="mains: raise prepare, wait load_s, start on the mains edge. external: on a trigger.",
     )
     load_s: float = Field(default=25.0, ge=0, le=3600, description="How long the lab takes to make a cloud.")
     mains_hz: float = Field(default=50.0, ge=10, le=1000, description="Mains frequency.")

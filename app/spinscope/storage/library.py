@@ -35,7 +35,7 @@ def new_run_path(settings: Settings, label: str | None = None) -> Path:
 
 
 def list_runs(folder: Path) -> list[ListedRun]:
-    """The runs directly inside a folder, last name first. One that cannot be read is listed with the reason."""
+    """The runs directly inside a folder, last name first. An unreadable one is listed with the reason."""
     runs = []
     for path in sorted((manifest.parent for manifest in folder.glob(f"*/{MANIFEST_NAME}")), reverse=True):
         try:
