@@ -8,7 +8,19 @@ from dataclasses import dataclass
 
 from spinscope.errors import SpinscopeError
 
-_TRY_QT = "from PyQt6.QtWidgets import QApplication; QApplication([])"
+# Qt's fatal message ends the trial, before abort() can leave a core file or a crash report.
+_TRY_QT = """
+import os
+from PyQt6 import QtCore, QtWidgets
+
+def hear(kind, context, text):
+    if kind == QtCore.QtMsgType.QtFatalMsg:
+        os.write(2, text.splitlines()[0].encode())
+        os._exit(1)
+
+QtCore.qInstallMessageHandler(hear)
+QtWidgets.QApplication([])
+"""
 _UNSEEN_PLATFORMS = ("offscreen", "minimal")
 
 # Each library, with its package on Debian and on Fedora.
@@ -83,14 +95,9 @@ def require_screen(advice: str) -> None:
 
 def _try_qt() -> str:
     """Why it failed, or nothing."""
-    # Qt's fatal message ends the trial quietly, before abort() can leave a core file or a crash report.
-    quietly = (
-        "import os; from PyQt6 import QtCore; QtCore.qInstallMessageHandler(lambda kind, _, text: "
-        "kind == QtCore.QtMsgType.QtFatalMsg and (os.write(2, text.splitlines()[0].encode()), os._exit(1)))"
-    )
     try:
         trial = subprocess.run(
-            [sys.executable, "-P", "-c", f"{quietly}\n{_TRY_QT}"],
+            [sys.executable, "-P", "-c", _TRY_QT],
             capture_output=True,
             text=True,
             errors="replace",

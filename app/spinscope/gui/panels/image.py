@@ -5,6 +5,7 @@ from typing import Any
 
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, QRectF
+from PyQt6.QtGui import QFontMetrics
 from PyQt6.QtWidgets import QApplication
 
 from spinscope.gui.panels.base import PlotPanel
@@ -29,7 +30,6 @@ class ImagePanel(PlotPanel):
         self.colour_bar = pg.ColorBarItem(colorMap="viridis", width=10, interactive=False, colorMapMenu=False)
         self.colour_bar.setImageItem(self.image, insert_in=self.axes.item)
         self.colour_bar.getAxis("left").setWidth(0)
-        self.colour_bar.getAxis("right").setWidth(None)
         self.colour_bar.getAxis("right").enableAutoSIPrefix(False)
         self.figure.themed(self._restyle)
         self.discs = RegionDiscs(self.axes, None if context.read_only else self._regions_moved)
@@ -113,4 +113,6 @@ class ImagePanel(PlotPanel):
         axis.setPen(theme.colour("border"))
         axis.setTextPen(theme.colour("muted"))
         axis.setStyle(tickFont=QApplication.font(), maxTickLevel=1)
+        # Fixed, or the image would shift under the cursor whenever the scale changed.
+        axis.setWidth(round(3.7 * QFontMetrics(QApplication.font()).height()))
         axis.label.setFont(QApplication.font())
