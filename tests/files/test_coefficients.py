@@ -96,6 +96,11 @@ def test_a_coefficient_in_hz_is_a_larmor_frequency():
     assert table_of("frequency_hz,coefficient_hz,sigma_nt\n100,10,\n").coefficient_nt[0] == 1.428
 
 
+def test_more_rows_than_a_run_has_shots():
+    with pytest.raises(InputError, match="at most 100,000 rows"):
+        table_of(CLEAN + "100,1,2,3\n" * 100_000)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spinscope.errors import InputError
-from spinscope.files import table_layout
 from spinscope.files.tables import FIELD, PIXELS, Column, read_table
 
 SHOTS = (
@@ -80,10 +79,9 @@ def test_a_row_of_totals_is_not_data():
         table_of("name,row,column,radius\na,1,2,3\nb,4,5,6\nTotal,5,7,9\n", REGIONS)
 
 
-def test_too_many_rows_are_refused(monkeypatch):
-    monkeypatch.setattr(table_layout, "MAX_TABLE_ROWS", 5)
+def test_too_many_rows_are_refused():
     with pytest.raises(InputError, match="at most 5 rows"):
-        table_of("name,row,column,radius\n" + "a,1,2,3\n" * 6, REGIONS)
+        table_of("name,row,column,radius\n" + "a,1,2,3\n" * 6, REGIONS, most_rows=5)
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=300)

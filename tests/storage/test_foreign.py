@@ -155,3 +155,10 @@ def test_a_folder_with_no_images_is_not_a_run(tmp_path, capsys):
     outcome = invoke(capsys, "replay", tmp_path)
     assert outcome.code == 2
     assert "no manifest.json and no image files" in outcome.err
+
+
+def test_our_own_run_without_its_manifest_is_not_passed_off_as_a_laboratorys(tmp_path, capsys):
+    shots = labscript_folder(tmp_path / "shots")
+    (shots / "sweep_1.h5").rename(shots / "000001.h5")
+    outcome = invoke(capsys, "replay", tmp_path)
+    assert (outcome.code, "has no manifest.json" in outcome.err) == (2, True)

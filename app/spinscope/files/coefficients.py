@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from spinscope.bounds import MAX_SHOTS
-from spinscope.errors import InputError
 from spinscope.files.tables import COUNTS, Column, Table, read_table
 from spinscope_drivers.arrays import Floats
 
@@ -66,9 +65,7 @@ class CoefficientTable:
 
 def read_coefficients(path: Path | str) -> CoefficientTable:
     """frequency_hz, with n_plus, n_zero and n_minus or with coefficient_nt and perhaps sigma_nt."""
-    table = read_table(path, _COLUMNS, headerless=_HEADERLESS)
-    if len(table) > MAX_SHOTS:
-        raise InputError(f"{path}: {len(table):,} rows, but at most {MAX_SHOTS:,} shots can be recovered.")
+    table = read_table(path, _COLUMNS, headerless=_HEADERLESS, most_rows=MAX_SHOTS)
     table.require(table["frequency_hz"] > 0, "frequency_hz", "it must be above zero")
     if "sigma_nt" in table:
         table.require(table["sigma_nt"] >= 0, "sigma_nt", "it cannot be negative")

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from spinscope.bounds import MAX_TABLE_ROWS
 from spinscope.errors import InputError
 from spinscope.files.columns import FIELD, FREQUENCY, TIME, Column, find_unit
 from spinscope.files.numbers import parse_number
@@ -13,7 +12,9 @@ from spinscope.files.numbers import parse_number
 _WIDE_SPACES, _SPACES = "  ", " "
 _DELIMITERS = ("\t", ";", ",", "|", _WIDE_SPACES, _SPACES)
 _MOST_LINES_ABOVE = 500
+_MOST_TEXT_ABOVE = 50_000
 _MOST_COLUMNS = 1000
+_LONGEST_HEADER = 20_000
 # A spreadsheet's #DIV/0! or ##### in the first cell must not turn its row into a comment.
 _COMMENT = re.compile(r"\s*(?!#(?:[A-Z/0]+[!?]|N/A|##+[,;\t]\s*[-\d]))(?:#+|%+|//|```)")
 _TRAILING_COMMENT = re.compile(r"\s#\s.*|(?<=\d) ?#.*")
@@ -33,10 +34,10 @@ class Layout:
 
 
 def find_layout(
-    name: str, text: str, columns: Sequence[Column], headerless: Sequence[Sequence[str]]
+    name: str, text: str, columns: Sequence[Column], headerless: Sequence[Sequence[str]], most_rows: int
 ) -> Layout:
-    if text.count("\n") > 2 * MAX_TABLE_ROWS + _MOST_LINES_ABOVE:
-        raise _too_long(name)
+    if text.count("\n") > 2 * most_rows + _MOST_LINES_ABOVE:
+        raise _too_long(name, most_rows)
     lines = text.split("\n")
     header_line, headings, delimiter = _find_header(lines, columns)
     if header_line is None:
@@ -44,8 +45,8 @@ def find_layout(
     else:
         start = header_line
     body = list(_content(lines, start))
-    if len(body) > MAX_TABLE_ROWS:
-        raise _too_long(name)
+    if len(body) > most_rows:
+        raise _too_long(name, most_rows)
     delimiter = _delimiter_of_rows([line for _, line in body[:20]], len(headings), delimiter)
     records = [(number, cells) for number, cells in _records(name, body, delimiter) if cells != headings]
     if records and _is_row_of_units(records[0][1], headings):
@@ -57,8 +58,8 @@ def find_layout(
     return Layout(headings, header_line, delimiter, [number for number, _ in records], rows)
 
 
-def _too_long(name: str) -> InputError:
-    return InputError(f"{name}: a table may have at most {MAX_TABLE_ROWS:,} rows.")
+def _too_long(name: str, most_rows: int) -> InputError:
+    return InputError(f"{name}: a table may have at most {most_rows:,} rows.")
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -93,20 +94,24 @@ def _find_header(lines: list[str], columns: Sequence[Column]) -> tuple[int | Non
     """The line that names the most columns. Of equals the last wins, since a title may name them too."""
     best: tuple[int | None, list[str], str] = (None, [], ",")
     best_score = (0, True)
-    rows_seen = 0
+    rows_seen = searched = 0
     for number, line in enumerate(lines[:_MOST_LINES_ABOVE], 1):
         if best[0] is not None and _numbers_in(line) and (rows_seen := rows_seen + 1) > 20:
             break
+        if (searched := searched + len(line)) > _MOST_TEXT_ABOVE + _LONGEST_HEADER:
+            break
         comment = _COMMENT.match(line)
-        bare = _TRAILING_COMMENT.sub("", line[comment.end() if comment else 0 :][:20_000])
+        bare = _TRAILING_COMMENT.sub("", line[comment.end() if comment else 0 :][:_LONGEST_HEADER])
         if not any(map(str.isalpha, bare)):
             continue
         for delimiter in _DELIMITERS:
             cells = _headings(bare, delimiter)[:_MOST_COLUMNS]
-            named = sum(any(column.match(cell)[0] for cell in cells) for column in columns)
+            named = sum(any(column.match(cell)[0] for cell in set(cells)) for column in columns)
             score = (named, comment is None)
-            if named > sum(map(_is_number, cells)) / 2 and (
-                score > best_score or (score == best_score and number != best[0] and not rows_seen)
+            if (
+                named
+                and named > sum(map(_is_number, cells)) / 2
+                and (score > best_score or (score == best_score and number != best[0] and not rows_seen))
             ):
                 best, best_score, rows_seen = (number, cells, delimiter), score, 0
     if best_score == (1, False) and len(columns) > 1:

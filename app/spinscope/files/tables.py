@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from spinscope.bounds import MAX_TABLE_ROWS
 from spinscope.errors import InputError
 from spinscope.files.columns import COUNTS, FIELD, FREQUENCY, PIXELS, TIME, Column, find_unit
 from spinscope.files.numbers import (
@@ -38,14 +39,19 @@ __all__ = ["COUNTS", "FIELD", "FREQUENCY", "PIXELS", "TIME", "Column", "Table", 
 
 _BLANKS = frozenset({"", "-", "--", "\u2013", "\u2014", "nan", "na", "n/a", "#n/a", "<na>", "none", "null"})
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+)")
+_THREE_DECIMALS = re.compile(r"\d[.,\uff0e\uff0c]\d{3}(?!\d)")
 _MISSPELT, _RESEMBLES = 0.86, 0.6
 
 
 def read_table(
-    path: Path | str, columns: Sequence[Column], *, headerless: Sequence[Sequence[str]] = ()
+    path: Path | str,
+    columns: Sequence[Column],
+    *,
+    headerless: Sequence[Sequence[str]] = (),
+    most_rows: int = MAX_TABLE_ROWS,
 ) -> "Table":
     """`headerless` lists the orders of columns that a file with no header may have, told apart by width."""
-    return Table(str(path), find_layout(str(path), read_text(path), columns, headerless), columns)
+    return Table(str(path), find_layout(str(path), read_text(path), columns, headerless, most_rows), columns)
 
 
 class Table:
@@ -196,7 +202,8 @@ class Table:
 
     def _decimal_mark(self, cells: list[str]) -> str | None:
         """For values like 1.500: what their column shows, else the whole table. None leaves it open."""
-        doubtful = [cell for cell in map(_without_unit, cells) if is_ambiguous(cell)]
+        suspects = (_without_unit(cell) for cell in cells if _THREE_DECIMALS.search(cell))
+        doubtful = [cell for cell in suspects if is_ambiguous(cell)]
         if not doubtful:
             return "."
         numeric = [place for name, place in self._places.items() if not self._columns[name].text]

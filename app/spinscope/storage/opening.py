@@ -6,14 +6,15 @@ from spinscope.errors import InputError
 from spinscope.files.shot_finding import NoImagesError
 from spinscope.settings.loading import load_settings
 from spinscope.settings.model import Settings
-from spinscope.storage.folder import RunFolder, RunSource
+from spinscope.storage.folder import SHOTS_FOLDER, RunFolder, RunSource
 from spinscope.storage.foreign import ForeignOptions, open_foreign
 from spinscope.storage.manifest import MANIFEST_NAME
 
 
 def is_foreign(path: Path) -> bool:
-    """Whether it is a folder that Spinscope did not write."""
-    return path.is_dir() and not (path / MANIFEST_NAME).exists()
+    """Whether it is a folder that Spinscope did not write. A run that has lost its manifest is still ours."""
+    ours = (path / MANIFEST_NAME, path / SHOTS_FOLDER / "000001.h5")
+    return path.is_dir() and not any(file.exists() for file in ours)
 
 
 def open_source(

@@ -28,9 +28,9 @@ def to_open_file(save):
     return write
 
 
-def lzw(path):
+def by_pillow(path, compression):
     first, *rest = map(Image.fromarray, FRAMES)
-    first.save(path, "TIFF", compression="tiff_lzw", save_all=True, append_images=rest)
+    first.save(path, "TIFF", compression=compression, save_all=True, append_images=rest)
 
 
 def with_thumbnail(path):
@@ -48,7 +48,8 @@ WRITERS = {
     ),
     "tiff imagej": lambda path: tifffile.imwrite(path, FRAMES.astype("f4"), imagej=True),
     "tiff deflate": lambda path: tifffile.imwrite(path, FRAMES, photometric="minisblack", compression="zlib"),
-    "tiff lzw": lzw,
+    "tiff lzw": lambda path: by_pillow(path, "tiff_lzw"),
+    "tiff packbits": lambda path: by_pillow(path, "packbits"),
     "tiff thumbnail": with_thumbnail,
     "npy": to_open_file(lambda file: np.save(file, FRAMES)),
     "npy frames last": to_open_file(lambda file: np.save(file, np.asfortranarray(LAST))),
@@ -117,6 +118,21 @@ def test_pictures_that_are_not_counts_are_refused(tmp_path, kind, cause):
         frames_in(tmp_path / "a")
 
 
+@pytest.mark.parametrize(("top", "kind"), [(250, "u1"), (255, "u1"), (4095, ">u2"), (65535, ">u2")])
+def test_pgm_counts_are_not_rescaled(tmp_path, top, kind):
+    pixels = shot_frames()[1]
+    (tmp_path / "a").write_bytes(f"P5\n32 24\n{top}\n".encode() + pixels.astype(kind).tobytes())
+    np.testing.assert_array_equal(frames_in(tmp_path / "a"), [pixels])
+
+
+def test_a_16_bit_png_keeps_every_bit_or_is_refused(tmp_path):
+    Image.fromarray(FRAMES[0]).save(tmp_path / "a", "PNG")
+    np.testing.assert_array_equal(frames_in(tmp_path / "a"), FRAMES[:1])
+    write_png(tmp_path / "a", (8, 8, 16, 2), bytes(8 * (1 + 8 * 6)))
+    with pytest.raises(ImageFileError, match="several channels"):
+        frames_in(tmp_path / "a")
+
+
 class Trap:
     def __init__(self, path):
         self.path = path
@@ -156,12 +172,18 @@ def huge_npz(path):
         huge_header(member)
 
 
-def huge_png(path):
+def write_png(path, layout, rows):
     def chunk(body):
         return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
 
-    header = b"IHDR" + struct.pack(">IIBBBBB", 10_000, 10_000, 8, 0, 0, 0, 0)
-    path.write_bytes(b"\x89PNG\r\n\x1a\n" + chunk(header) + chunk(b"IDAT") + chunk(b"IEND"))
+    header = b"IHDR" + struct.pack(">IIBBBBB", *layout, 0, 0, 0)
+    path.write_bytes(
+        b"\x89PNG\r\n\x1a\n" + chunk(header) + chunk(b"IDAT" + zlib.compress(rows)) + chunk(b"IEND")
+    )
+
+
+def huge_png(path):
+    write_png(path, (10_000, 10_000, 8, 0), b"")
 
 
 def huge_tiff(path):

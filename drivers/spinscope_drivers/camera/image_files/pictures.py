@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
-from PIL import Image, UnidentifiedImageError
+from PIL import Image, ImageFile, UnidentifiedImageError
 
 from spinscope_drivers.arrays import Pixels
 from spinscope_drivers.camera.image_files.contents import (
@@ -78,7 +78,7 @@ def _read_plane(file: BinaryIO, page: Any, plane: int) -> Pixels:
     return grey(page.asarray(squeeze=False, maxworkers=1)[plane, 0])
 
 
-def _open_with_pillow(file: BinaryIO, formats: tuple[str, ...]) -> Image.Image:
+def _open_with_pillow(file: BinaryIO, formats: tuple[str, ...]) -> ImageFile.ImageFile:
     file.seek(0)
     try:
         with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
@@ -91,8 +91,16 @@ def _open_with_pillow(file: BinaryIO, formats: tuple[str, ...]) -> Image.Image:
     return picture
 
 
-def _counts(picture: Image.Image) -> Pixels:
+def _counts(picture: ImageFile.ImageFile) -> Pixels:
+    decoder, _, _, layout = picture.tile[0]
+    if picture.format == "PNG" and ";16" in str(layout) and not picture.mode.startswith("I"):
+        # Pillow would keep only 8 of the bits.
+        raise ImageFileError("it is a 16-bit PNG with several channels. Save it as grey")
     pixels = np.asarray(picture)
+    if decoder == "ppm" and isinstance(layout, tuple):
+        # Pillow stretches a PGM's range, such as 0 to 4095, over 8 or 16 bits.
+        stretch = (255 if picture.mode == "L" else 65535) / layout[-1]
+        return np.asarray(np.rint(pixels / stretch), np.uint16)
     if picture.mode != "P":
         return grey(pixels)
     # A grey palette may be in any order, so it gives the counts. False colour is only a view of the indices.
