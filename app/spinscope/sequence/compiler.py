@@ -54,7 +54,12 @@ def coil_samples(coil: Signal, settings: Settings) -> tuple[int, Floats]:
     start, end = ((edge_s - delay_s) * rate_hz for edge_s in coil.span_s)
     # A held sample is half a step late, so each takes the value at the middle of its hold.
     time_s = (np.arange(math.floor(start), math.ceil(end), dtype=np.float64) + 0.5) / rate_hz + delay_s
-    return math.floor(start), coil.field_hz(time_s) * (NT_PER_HZ / settings.calibration.coil_nt_per_v)
+    field_hz = coil.field_hz(time_s)
+    if (bandwidth_hz := settings.calibration.coil_bandwidth_hz) is not None:
+        # A pole of time constant tau turns b + tau db/dt into b.
+        rise_hz = coil.field_hz(time_s + 0.5 / rate_hz) - coil.field_hz(time_s - 0.5 / rate_hz)
+        field_hz += rise_hz * rate_hz / (2 * math.pi * bandwidth_hz)
+    return math.floor(start), field_hz * (NT_PER_HZ / settings.calibration.coil_nt_per_v)
 
 
 def carrier_hz(shot: Shot, settings: Settings) -> float:

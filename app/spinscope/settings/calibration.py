@@ -12,7 +12,9 @@ class CalibrationSettings(Record):
 
     measured_at: str = Field(default="", description="When these were measured, as ISO 8601. Blank if never.")
     source: str = Field(default="", description="The folder with the shots behind them.")
-    larmor_offset_hz: float = Field(default=0.0, description="The resonance, less sensor.larmor_hz.")
+    larmor_offset_hz: float = Field(
+        default=0.0, description="The mean resonance while sensing, less sensor.larmor_hz."
+    )
     rabi_hz_per_v: float = Field(
         default=10e3, gt=0, description="Rabi frequency for each peak volt, when weak."
     )
@@ -20,8 +22,13 @@ class CalibrationSettings(Record):
         default=0.0, ge=-1, le=1, description="c in: Rabi frequency = rabi_hz_per_v V (1 - c V^2)."
     )
     pulse_trim: float = Field(default=1.0, ge=0.5, le=2, description="Scales the volts of pi/2 pulses.")
-    coil_nt_per_v: float = Field(default=142.8, description="The coil's gain, with its sign.")
-    coil_delay_us: float = Field(default=0.0, ge=-500, le=500, description="How far the field lags the RF.")
+    coil_nt_per_v: float = Field(default=142.8, description="The coil's gain at DC, with its sign.")
+    coil_bandwidth_hz: float | None = Field(
+        default=None, ge=100, description="The coil's pole, which the command makes up for. Blank for none."
+    )
+    coil_delay_us: float = Field(
+        default=0.0, ge=-500, le=500, description="How far the field lags the RF, apart from that pole."
+    )
     polarity: Literal[1, -1] = Field(default=1, description="1 reads N+ - N-; -1 reads N- - N+.")
     mains_crest_ms: float = Field(
         default=5.0, ge=0, le=100, description="From the mains edge to the field's crest."

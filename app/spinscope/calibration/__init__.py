@@ -1,0 +1,1 @@
+"""Measuring a rig with its own atoms, and checking its instruments."""

@@ -1,0 +1,88 @@
+"""Taking a new scan into the fit, deciding whether it belongs there, and drawing it."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from spinscope.calibration.fitting import Fit, Observation, refit
+from spinscope.calibration.model import Predictor
+from spinscope.calibration.report import Series
+from spinscope.calibration.steps.base import BIAS, Point, Scan
+
+Shots = Mapping[Observation, Point]
+
+_OUTLIER_SIGMAS = 4.5
+_WORST_RMS_SIGMAS = 2.2
+_FEWEST_SHARE = 0.75
+_LEAST_CONTRAST = 0.7
+_CURVE_POINTS = 97
+
+
+def take_in(start: Fit, earlier: Sequence[Observation], shots: Shots, planned: int) -> tuple[Fit, str]:
+    """The fit with the new shots in it, and why it is not to be trusted, if it is not."""
+    if len(shots) < _FEWEST_SHARE * planned:
+        return start, f"Only {len(shots)} of {planned} images could be counted."
+    try:
+        fit = _without_outliers(_climb(start, earlier, shots), shots, max(1, planned // 8))
+    except (np.linalg.LinAlgError, OverflowError, ValueError):
+        return start, "The fit does not converge."
+    surprises = [fit.surprises[each] for each in shots if each in fit.surprises]
+    rms = math.sqrt(float(np.mean(np.square(surprises))))
+    if not rms <= _WORST_RMS_SIGMAS:
+        return fit, f"The shots lie {rms:.1f} standard deviations from the fit."
+    if fit.rig.contrast < _LEAST_CONTRAST:
+        return fit, f"The fit needs a contrast of only {fit.rig.contrast:.0%}."
+    return fit, ""
+
+
+def draw(scan: Scan, shots: Shots, fit: Fit) -> tuple[Series, ...]:
+    names = dict.fromkeys(point.series for point in shots.values() if point.series != BIAS)
+    return tuple(
+        _series(name, scan, {each: point for each, point in shots.items() if point.series == name}, fit)
+        for name in names
+    )
+
+
+def _climb(fit: Fit, earlier: Sequence[Observation], shots: Shots) -> Fit:
+    rungs = sorted({point.rung for point in shots.values()})
+    for rung in rungs:
+        reached = [each for each, point in shots.items() if point.rung <= rung]
+        fit = refit(fit, [*earlier, *reached], fit_noise=rung == rungs[-1])
+    return fit
+
+
+def _without_outliers(fit: Fit, shots: Shots, most: int) -> Fit:
+    """A shot may meet a jump of the bias, or a bad image. Many such shots are a poor scan."""
+    for _ in range(most):
+        worst = max(
+            (each for each in shots if each in fit.surprises), key=lambda each: abs(fit.surprises[each])
+        )
+        if abs(fit.surprises[worst]) < _OUTLIER_SIGMAS:
+            break
+        fit = refit(fit, [each for each in fit.observations if each is not worst])
+    return fit
+
+
+def _series(name: str, scan: Scan, shots: Shots, fit: Fit) -> Series:
+    """The curve is at the scan's mean bias, and the error bars cover the drift about it."""
+    x = [point.x for point in shots.values()]
+    biases_hz = [fit.bias_hz.get(each, (0.0, 0.0))[0] for each in shots]
+    mean_hz, drift_hz = float(np.mean(biases_hz)), float(np.std(biases_hz))
+    own = Predictor([each.probe for each in shots])
+    above, below = (own.polarisations(fit.rig, np.full(len(x), mean_hz + s * drift_hz)) for s in (1, -1))
+    variance = np.array([each.sigma for each in shots]) ** 2 + fit.noise.polarisation_sd**2
+    curve_x = np.linspace(min(x), max(x), _CURVE_POINTS).tolist() if scan.joined else sorted(x)
+    curve = Predictor([scan.probe(name, each) for each in curve_x])
+    return Series(
+        name=name,
+        x=_short(x),
+        y=_short([each.polarisation for each in shots]),
+        sigma=_short(np.sqrt(variance + ((above - below) / 2) ** 2).tolist()),
+        curve_x=_short(curve_x),
+        curve_y=_short(curve.polarisations(fit.rig, np.full(len(curve_x), mean_hz)).tolist()),
+    )
+
+
+def _short(values: Sequence[float]) -> tuple[float, ...]:
+    return tuple(float(f"{value:.5g}") for value in values)

@@ -1,0 +1,142 @@
+"""Taking scans as ordinary runs, and counting their atoms. This is all that a calibration sees of the rig."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from spinscope.acquisition.bench import Bench, CancelledError
+from spinscope.acquisition.events import AttemptSaved, Event, RunState, StateChanged
+from spinscope.acquisition.simple import RunStoppedError, run_to_end
+from spinscope.acquisition.starting import new_run
+from spinscope.errors import InputError, SpinscopeError
+from spinscope.imaging.imager import Imager, Reading
+from spinscope.imaging.regions import Region
+from spinscope.sequence.plan import Plan
+from spinscope.settings.imaging import ImagingSettings
+from spinscope.settings.model import Settings
+from spinscope.storage.attempts import AttemptData
+from spinscope.storage.folder import RunFolder
+
+# One level down, where the list of runs does not look, so that none is offered as an interrupted run.
+SCANS_FOLDER = "scans"
+_SHAPING_SECTIONS = ("calibration", "sensor", "grid", "timing", "awg", "daq", "camera", "twin")
+
+
+class CalibrationStoppedError(SpinscopeError):
+    """A scan could not be finished. The scans before it are saved."""
+
+
+@dataclass(frozen=True)
+class Taken:
+    name: str
+    """Its folder, relative to the calibration's."""
+    began_at: str
+    attempts: int
+
+
+@dataclass(frozen=True)
+class Counted:
+    index: int
+    """The shot's place in its scan's plan."""
+    order: int
+    """The attempt's number."""
+    reading: Reading
+
+
+class Recorder:
+    def __init__(
+        self,
+        bench: Bench,
+        folder: Path,
+        on_shot: Callable[[AttemptSaved], None] | None = None,
+        cancelled: threading.Event | None = None,
+    ) -> None:
+        self._bench, self._folder, self._on_shot = bench, folder, on_shot
+        self._cancelled = cancelled or threading.Event()
+        self._imager: tuple[ImagingSettings, Imager] | None = None
+
+    def within_reach(self, settings: Settings) -> Settings:
+        """With the limits lowered to what the instruments can give."""
+        self._bench.connect_missing()
+        rig, limits = self._bench.rig, settings.limits
+        return settings.replace(
+            limits=limits.replace(
+                rf_peak_v=min(limits.rf_peak_v, rig.awg.limits.max_peak_v),
+                coil_v=min(limits.coil_v, rig.daq.limits.max_output_v),
+            )
+        )
+
+    def take(self, label: str, plan: Plan, settings: Settings) -> Taken:
+        """Unless the folder already holds this very scan, finished. That is how a calibration is resumed."""
+        for number in count(1):
+            name = f"{SCANS_FOLDER}/{label}" + (f"_{number}" if number > 1 else "")
+            if not (self._folder / name).exists():
+                self._acquire(self._folder / name, plan, settings)
+                break
+            if _holds(self._folder / name, plan, settings):
+                break
+        run = RunFolder(self._folder / name)
+        return Taken(name, run.read_manifest().created_at, len(run.attempt_numbers()))
+
+    def count(
+        self, scans: Sequence[Taken], imaging: ImagingSettings
+    ) -> tuple[list[list[Counted]], tuple[Region, ...]]:
+        """Each scan's accepted shots, and the regions. With fixed regions, fringes are learnt across scans."""
+        if self._imager is None or self._imager[0] != imaging or not imaging.regions:
+            self._imager = imaging, Imager(imaging)
+        imager, places = self._imager[1], []
+        for which, scan in enumerate(scans):
+            for number, data in self._attempts(scan):
+                if data.attempt.accepted and data.frames and data.attempt.shot_index is not None:
+                    places.append((which, data.attempt.shot_index, number, len(imager.readings)))
+                    imager.add(data.frames)
+        counted: list[list[Counted]] = [[] for _ in scans]
+        for which, index, number, place in places:
+            counted[which].append(Counted(index, number, imager.readings[place]))
+        return counted, imager.regions
+
+    def _attempts(self, scan: Taken) -> Iterator[tuple[int, AttemptData]]:
+        run = RunFolder(self._folder / scan.name)
+        for number in run.attempt_numbers():
+            try:
+                yield number, run.read_attempt(number)
+            except InputError:  # A damaged file costs its shot, and the fit says so if too few are left.
+                continue
+
+    def _acquire(self, path: Path, plan: Plan, settings: Settings) -> None:
+        reasons: list[str] = []
+
+        def hear(event: Event) -> None:
+            if isinstance(event, StateChanged) and event.reason:
+                reasons.append(event.reason)
+            if isinstance(event, AttemptSaved) and self._on_shot:
+                self._on_shot(event)
+            if self._cancelled.is_set():
+                sequencer.abort()
+
+        if self._cancelled.is_set():
+            raise CancelledError
+        sequencer = new_run(self._bench, settings, path, plan)
+        if self._cancelled.is_set():
+            sequencer.abort()
+            sequencer.wait()
+            raise CancelledError
+        try:
+            run_to_end(sequencer, hear)
+        except RunStoppedError:
+            if sequencer.state is RunState.ABORTED and not reasons:
+                raise CancelledError from None
+        # Even a finished scan has a reason if an output could not be turned off. Nothing may follow that.
+        if reasons:
+            raise CalibrationStoppedError(f"The scan {path.name} stopped. {' '.join(dict.fromkeys(reasons))}")
+
+
+def _holds(path: Path, plan: Plan, settings: Settings) -> bool:
+    try:
+        manifest = RunFolder(path).read_manifest()
+    except InputError:
+        return False
+    same = all(getattr(manifest.settings, name) == getattr(settings, name) for name in _SHAPING_SECTIONS)
+    return manifest.finished and manifest.plan == plan and same

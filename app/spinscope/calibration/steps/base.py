@@ -1,0 +1,71 @@
+"""What a step is: a scan to take, and what to conclude from the fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+from spinscope.calibration.fitting import Fit, Observation
+from spinscope.calibration.probes import Kit, Probe
+from spinscope.calibration.report import Quantity, Value
+from spinscope.settings.model import Settings
+
+BIAS = "bias"
+"""The series of Ramsey shots that only follow the drift. They are fitted, but not drawn."""
+
+
+class Point(NamedTuple):
+    series: str
+    x: float
+    rung: int = 0
+    """Lower rungs are fitted first. Each must leave the next in no doubt about its fringe."""
+
+
+@dataclass(frozen=True)
+class Scan:
+    x_label: str
+    points: Sequence[Point]
+    """In the order of taking."""
+    probe: Callable[[str, float], Probe]
+    """The shot at any x of a series. The fitted curve is drawn with it too."""
+    slack: float = 0.0
+    """Error allowed in P beyond the noise, for shots that the model is not meant to follow closely."""
+    joined: bool = True
+    """Whether there are shots between the points."""
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    quantities: tuple[Quantity, ...]
+    values: dict[str, Value] = field(default_factory=dict)
+    problem: str = ""
+    """Why the values must not be used, and what to do."""
+    note: str = ""
+
+
+class Step(ABC):
+    key: ClassVar[str]
+    title: ClassVar[str]
+    needs: ClassVar[tuple[str, ...]]
+    coarse: ClassVar[bool] = False
+    """Its values only aim the later scans, and are never offered."""
+    misfit_advice: ClassVar[str]
+
+    def why_unneeded(self, settings: Settings) -> str:
+        return ""
+
+    @abstractmethod
+    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+        """Raises `SettingError` if the limits rule it out."""
+
+    def guess(self, fit: Fit, earlier: Sequence[Observation], new: Sequence[Observation]) -> Fit:
+        """A start for the fit, where the earlier shots do not give one."""
+        return fit
+
+    @abstractmethod
+    def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
+        """Called again at the end, when the fit has every scan in it."""
+
+
+def unless(holds: bool, problem: str) -> str:
+    return "" if holds else problem

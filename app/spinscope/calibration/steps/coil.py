@@ -1,0 +1,136 @@
+"""The signal coil: its gain and sign from a steady field, then its bandwidth and delay from tones."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spinscope.calibration.fitting import Fit, Observation
+from spinscope.calibration.model import Predictor, Rig
+from spinscope.calibration.probes import Kit, Probe, Tone
+from spinscope.calibration.report import Quantity, Value
+from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
+from spinscope.settings.model import Settings
+from spinscope.units import NT_PER_HZ
+
+_GAP_PULSES = 8.0
+_LEVELS = (0.08, 0.28, 1.0)
+# Of the strongest dressing. They have no common period, so only one delay fits them all.
+_TONES = (0.23, 0.52, 0.95)
+_TONE_ANGLE = 0.8
+"""How far a tone should tip the dressed spin, in radians."""
+_FEWEST_CYCLES, _MOST_CYCLES = 2, 16
+_LONGEST_DELAY_S = 500e-6
+_WORST_GAIN_SHARE = 0.02
+_WORST_DELAY_STEPS = 0.05
+_CONVENTION = (
+    "By convention a positive field lies along the bias, and raises the Larmor frequency. "
+    "The atoms cannot say which way that points in the room."
+)
+
+
+class _CoilStep(Step):
+    def why_unneeded(self, settings: Settings) -> str:
+        return "signal.source is external, so the coil is not driven." * (
+            settings.signal.source == "external"
+        )
+
+
+class CoarseCoil(_CoilStep):
+    key, title, needs, coarse = "coil_coarse", "Coil gain and sign", ("mains",), True
+    misfit_advice = "Check the coil's cable and amplifier, and daq.coil_channel."
+
+    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+        hz_per_v = kit.settings.calibration.coil_nt_per_v / NT_PER_HZ
+        # A radian of phase, if the gain is as the settings say. A coil that proved weak gets ten times more.
+        top_hz = min((10 if again else 1) / (math.tau * kit.ramsey_time_s(_GAP_PULSES)), kit.coil_hz)
+        points = [
+            Point("", sign * level * top_hz / hz_per_v, rung)
+            for rung, level in enumerate(_LEVELS)
+            for sign in ((1, -1, -1, 1) if level == 1 else (1, -1))
+        ]
+        return Scan(
+            "Coil command (V)",
+            points,
+            lambda _, volts: Probe(kit.ramsey(_GAP_PULSES), kit.settings, Tone(volts * hz_per_v)),
+        )
+
+    def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
+        gain = _gain(fit)
+        clear = gain.sigma < 0.12 * abs(gain.value)
+        problem = unless(clear, f"The atoms feel too little of the coil. {self.misfit_advice}")
+        return Conclusion((gain,), {"calibration.coil_nt_per_v": gain.value}, problem, _CONVENTION)
+
+
+class Coil(_CoilStep):
+    key, title, needs = "coil", "Coil response", ("coil_coarse", "rabi")
+    misfit_advice = "The coil does not act as a delay and one pole. Look for ringing on its monitor."
+
+    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+        tones_hz = {f"{share * kit.dressing_hz / 1e3:.3g} kHz": share * kit.dressing_hz for share in _TONES}
+
+        def probe(name: str, phase_deg: float) -> Probe:
+            # Whole cycles of dressing are blind to the bias.
+            tone_hz = tones_hz[name]
+            one_cycle_hz = _TONE_ANGLE * tone_hz / math.pi
+            cycles = min(max(math.ceil(one_cycle_hz / kit.coil_hz), _FEWEST_CYCLES), _MOST_CYCLES)
+            (dressing,) = kit.burst(tone_hz, cycles / tone_hz)
+            phase_deg -= 360 * tone_hz * dressing.start_s
+            tone = Tone(min(one_cycle_hz / cycles, kit.coil_hz), tone_hz, phase_deg)
+            return Probe((dressing, kit.pi_half(dressing.end_s, 90.0)), kit.settings, tone)
+
+        points = [
+            Point(name, phase_deg + 45 * again, rung)
+            for rung, name in enumerate(tones_hz)
+            for phase_deg in (0, 180, 90, 270)
+        ]
+        return Scan("Phase of the coil's tone (deg)", points, probe)
+
+    def guess(self, fit: Fit, earlier: Sequence[Observation], new: Sequence[Observation]) -> Fit:
+        predictor, top_hz = Predictor([each.probe for each in new]), new[-1].probe.tone.frequency_hz
+        seen = np.array([each.polarisation for each in new])
+        reach_s = min(_LONGEST_DELAY_S, 10 / top_hz)
+        rigs = [
+            replace(fit.rig, coil_lag_s=lag_s, coil_roll_off_s2=(ratio / top_hz) ** 2)
+            for lag_s in np.arange(-reach_s, reach_s, 0.1 / top_hz).tolist()
+            for ratio in (0.0, 1.0, 3.0)
+        ]
+        return replace(fit, rig=min(rigs, key=lambda rig: np.sum((predictor.polarisations(rig) - seen) ** 2)))
+
+    def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
+        gain, quantities = _gain(fit), []
+        roll_off_s2, roll_off_sigma = fit.measure(lambda rig: rig.coil_roll_off_s2)
+        has_pole = roll_off_s2 > 3 * roll_off_sigma
+        lag_us, lag_sigma_us = fit.measure(lambda rig: 1e6 * rig.coil_lag_s)
+        quantities = [gain, Quantity(name="Lag", value=lag_us, sigma=lag_sigma_us, unit="us")]
+        values: dict[str, Value] = {
+            "calibration.coil_nt_per_v": gain.value,
+            "calibration.coil_bandwidth_hz": None,
+            "calibration.coil_delay_us": lag_us,
+        }
+        note = "No roll-off shows within the grid's frequencies."
+        if has_pole:
+            bandwidth_hz, sigma_hz = fit.measure(_bandwidth_hz)
+            quantities.append(
+                Quantity(name="Bandwidth", value=bandwidth_hz / 1e3, sigma=sigma_hz / 1e3, unit="kHz")
+            )
+            pole_us = 1e6 / (math.tau * bandwidth_hz)
+            values |= {
+                "calibration.coil_bandwidth_hz": bandwidth_hz,
+                "calibration.coil_delay_us": lag_us - pole_us,
+            }
+            note = f"The pole makes {pole_us:.1f} us of the lag, which counts from the RF."
+        sure = gain.sigma <= _WORST_GAIN_SHARE * abs(gain.value)
+        sure &= lag_sigma_us / 1e6 <= _WORST_DELAY_STEPS * settings.grid.build().step_s
+        problem = unless(sure, "The coil's field is too weak or too noisy. Check it, and limits.coil_v.")
+        return Conclusion(tuple(quantities), values, problem, f"{note} {_CONVENTION}")
+
+
+def _gain(fit: Fit) -> Quantity:
+    gain, sigma = fit.measure(lambda rig: rig.coil_hz_per_v * NT_PER_HZ)
+    return Quantity(name="Gain", value=gain, sigma=sigma, unit="nT/V")
+
+
+def _bandwidth_hz(rig: Rig) -> float:
+    return 1 / math.sqrt(rig.coil_roll_off_s2)

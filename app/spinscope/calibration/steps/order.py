@@ -1,0 +1,21 @@
+"""The steps that follow the regions, in order. Each is aimed by those before it."""
+
+from spinscope.calibration.steps.base import Step
+from spinscope.calibration.steps.coil import CoarseCoil, Coil
+from spinscope.calibration.steps.mains import Mains
+from spinscope.calibration.steps.polarity import Polarity
+from spinscope.calibration.steps.pulse import PiHalf
+from spinscope.calibration.steps.rabi import CoarseRabi, Rabi
+from spinscope.calibration.steps.resonance import CoarseResonance, Resonance
+
+STEPS: tuple[Step, ...] = (
+    CoarseResonance(),
+    CoarseRabi(),
+    Mains(),
+    Rabi(),
+    PiHalf(),
+    CoarseCoil(),
+    Coil(),
+    Polarity(),
+    Resonance(),
+)

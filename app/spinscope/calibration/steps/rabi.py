@@ -1,0 +1,124 @@
+"""The Rabi frequency against amplitude. An error in it stretches the recovered time axis."""
+
+import math
+from collections.abc import Sequence
+
+from spinscope.calibration.fitting import Fit, Observation
+from spinscope.calibration.model import Rig, full_drive_hz
+from spinscope.calibration.probes import Kit, Probe
+from spinscope.calibration.report import Quantity, Value
+from spinscope.calibration.steps.base import BIAS, Conclusion, Point, Scan, Step, unless
+from spinscope.settings.model import Settings
+
+_SHARES = (1.0, 0.7, 0.45)
+"""Of the strongest dressing. Two amplitudes fix the gain and the compression, and the third tests them."""
+_RUNG_RATIO = 4
+_PHASES = 6
+_WORST_STRETCH_STEPS = 0.15
+"""How far the end of the recovered waveform may be in doubt, in grid steps."""
+
+
+class CoarseRabi(Step):
+    key, title, needs, coarse = "rabi_coarse", "Rabi frequency, coarse", ("resonance_coarse",), True
+    misfit_advice = "Check that the RF amplifier is steady, and far from saturation."
+
+    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+        rates_hz = _rates_hz(kit, (_SHARES[0], _SHARES[-1]))
+        strong, weak = rates_hz
+        # A pair a quarter of a cycle apart gives the phase, wherever on the fringe it falls.
+        rungs = [(strong, 0), (strong, 1), (strong, 4), (weak, 2)]
+        points = [
+            Point(name, (cycles + part) / rates_hz[name] * 1e6, rung)
+            for rung, (name, cycles) in enumerate(rungs)
+            for part in (0.25, 0.5)
+        ]
+        return Scan(
+            "Burst length (us)",
+            points,
+            lambda name, length_us: Probe(kit.burst(rates_hz[name], length_us / 1e6), kit.settings),
+            slack=0.01,
+        )
+
+    def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
+        # The gain at the strongest dressing, which is well known long before the compression is.
+        top_hz = Kit(settings).dressing_hz
+        gain, sigma = fit.measure(lambda rig: _gain_at(rig, top_hz, settings))
+        return Conclusion(
+            (Quantity(name=f"Gain near {top_hz / 1e3:.3g} kHz", value=gain, sigma=sigma, unit="Hz/V"),),
+            {"calibration.rabi_hz_per_v": gain},
+            unless(sigma < 0.01 * gain, f"The oscillation is too faint to follow. {self.misfit_advice}"),
+        )
+
+
+class Rabi(Step):
+    key, title, needs = "rabi", "Rabi frequency", ("mains",)
+    misfit_advice = (
+        "The RF amplitude is unsteady, or does not follow V (1 - c V^2). Let the amplifier warm up, "
+        "or drive it less hard."
+    )
+
+    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+        rates_hz = _rates_hz(kit, _SHARES)
+        longest_s = _visible_s(min(kit.sensing_s, kit.settings.limits.rf_on_ms / 1e3), kit.settings)
+        bursts = {name: (rate_hz, longest_s) for name, rate_hz in rates_hz.items()}
+        points, rung, length_s = [], 0, longest_s
+        # Shorter bursts lead down to the coarse scan's, so that no whole cycle can be miscounted.
+        while (length_s := _visible_s(length_s / _RUNG_RATIO, kit.settings)) * kit.dressing_hz > 6:
+            rung -= 1
+            for name in list(rates_hz)[::2]:
+                bursts[short := f"{name}, {length_s * 1e3:.3g} ms"] = (rates_hz[name], length_s)
+                points += [Point(short, cycles, rung) for cycles in (-0.25, 0.0)]
+        for phase in range(_PHASES):
+            points += [Point(name, -(phase * 5 % _PHASES) / _PHASES) for name in rates_hz]
+            points += [Point(BIAS, 0.0, rung)] if phase < _PHASES - 1 else []
+
+        def probe(name: str, cycles: float) -> Probe:
+            if name == BIAS:
+                return Probe(kit.ramsey(), kit.settings)
+            rate_hz, length_s = bursts[name]
+            return Probe(kit.burst(rate_hz, length_s + cycles * min(1 / rate_hz, length_s / 2)), kit.settings)
+
+        return Scan(f"Burst length, less {longest_s * 1e3:.3g} ms (Rabi cycles)", points, probe)
+
+    def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
+        gain, gain_sigma = fit.measure(lambda rig: rig.rabi_hz_per_v)
+        compression, compression_sigma = fit.measure(lambda rig: compression_per_v2(rig, settings))
+        top_hz = Kit(settings).dressing_hz
+        doubt = max(_doubt(fit, share * top_hz, settings) for share in _SHARES)
+        allowed = _WORST_STRETCH_STEPS / settings.grid.points
+        values: dict[str, Value] = {
+            "calibration.rabi_hz_per_v": gain,
+            "calibration.rf_compression_per_v2": compression,
+        }
+        quantities = (
+            Quantity(name="Gain", value=gain, sigma=gain_sigma, unit="Hz/V"),
+            Quantity(name="Compression", value=compression, sigma=compression_sigma, unit="/V^2"),
+        )
+        known = f"The Rabi frequency is known to {doubt:.3%}"
+        problem = f"{known}, and this grid needs {allowed:.3%}. {self.misfit_advice}"
+        note = f"{known} from {_SHARES[-1] * top_hz / 1e3:.2g} to {top_hz / 1e3:.2g} kHz."
+        return Conclusion(quantities, values, unless(doubt <= allowed, problem), note)
+
+
+def compression_per_v2(rig: Rig, settings: Settings) -> float:
+    return rig.compression * (rig.rabi_hz_per_v / full_drive_hz(settings)) ** 2
+
+
+def _gain_at(rig: Rig, rabi_hz: float, settings: Settings) -> float:
+    return rig.rabi_hz_per_v * (1 - rig.compression * (rabi_hz / full_drive_hz(settings)) ** 2)
+
+
+def _doubt(fit: Fit, rabi_hz: float, settings: Settings) -> float:
+    gain, sigma = fit.measure(lambda rig: _gain_at(rig, rabi_hz, settings))
+    return sigma / abs(gain)
+
+
+def _rates_hz(kit: Kit, shares: Sequence[float]) -> dict[str, float]:
+    return {f"{share * kit.dressing_hz / 1e3:.3g} kHz": share * kit.dressing_hz for share in shares}
+
+
+def _visible_s(length_s: float, settings: Settings) -> float:
+    """The quadratic shift makes the oscillation beat as cos(pi q t). This keeps clear of the nodes."""
+    while abs(math.cos(math.pi * settings.sensor.quadratic_hz * length_s)) < 0.4:
+        length_s *= 0.98
+    return length_s
