@@ -39,7 +39,8 @@ def measure() -> list[Comparison]:
             [contest.time("plain numpy", lambda: plain.atoms(next(for_numpy)))],
             least_ratio=3,
             most_error=contest.most_error,
-            note=f"Both rebuild the probe from {len(shots)}. The three regions cover a fifth of the frame.",
+            note=f"Both rebuild the probe from the last {len(shots)}; plain numpy does so for every pixel, "
+            "with a new Gram matrix each shot. The three regions cover a fifth of the frame.",
         )
     ]
 

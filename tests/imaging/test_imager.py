@@ -101,10 +101,10 @@ def test_follows_slow_drift_also_with_an_empty_cloud(rng):
 
 def test_one_jump_is_flagged_and_a_lasting_one_is_followed(rng):
     here, there = Scene(centre=(60, 128)), Scene(centre=(130, 120))
-    imager = read_all(scene.shot(rng, UNEVEN) for scene in [here] * 18 + [there, here] + [there] * 6)
+    imager = read_all(scene.shot(rng, UNEVEN) for scene in [here] * 18 + [there, here] + [there] * 16)
     assert [n for n, reading in enumerate(imager.readings) if not reading.usable] == [18]
     assert imager.readings[18].flags == ("outside_regions",)
-    assert_right(imager.readings[20:], [UNEVEN] * 6)
+    assert_right(imager.readings[20:], [UNEVEN] * 16)
 
 
 def test_detection_efficiency_corrects_each_state(rng):

@@ -18,6 +18,7 @@ from spinscope_drivers.arrays import Floats, Pixels
 
 # In radii. The gap keeps a cloud's wings out of its own background.
 _RING_FROM, _RING_TO = 1.1, 1.7
+_FAR_TO = 5.0
 _RING_PIXELS, _FAR_PIXELS = 10_000, 4_000
 _FEWEST_RING_PIXELS = 30
 _MOST_BLANKS = 10
@@ -71,7 +72,10 @@ class Layout:
         probe = example.probe.astype(np.float32) - example.dark
         self.least_light = least_light(probe[::4, ::4], example.read_noise_counts)
         clear = (
-            (radii > _RING_FROM) & (probe > self.least_light) & (example.probe < 0.97 * example.clip_counts)
+            (radii > _RING_FROM)
+            & (owners >= 0)
+            & (probe > self.least_light)
+            & (example.probe < 0.97 * example.clip_counts)
         )
         inside = np.flatnonzero(radii <= 1)
         inside = inside[np.argsort(owners.ravel()[inside], kind="stable")]
@@ -143,24 +147,26 @@ def _nearest_region(regions: tuple[Region, ...], shape: tuple[int, ...]) -> tupl
     """For each pixel near a region: which one, and how many of its radii away."""
     owners, radii = np.full(shape, -1, np.int16), np.full(shape, np.inf, np.float32)
     for j, (_, row, column, radius) in enumerate(regions):
-        reach = _RING_TO * radius + 1
+        reach = max(_FAR_TO * radius, 40)
         rows, columns = (
             np.arange(max(0, int(centre - reach)), min(size, int(centre + reach) + 1))
             for centre, size in zip((row, column), shape, strict=True)
         )
         if len(rows) and len(columns):
             window = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-            here = np.sqrt(np.add.outer((rows - row) ** 2, (columns - column) ** 2)) / radius
+            down, across = (rows - row) / radius, (columns - column) / radius
+            here = np.sqrt(np.add.outer(down**2, across**2, dtype=np.float32))
             owners[window][here < radii[window]] = j
             radii[window] = np.minimum(radii[window], here)
     return owners, radii
 
 
 def _sample_background(clear: NDArray[np.bool_], near: NDArray[np.bool_], area: int) -> _Terms:
-    """Enough of the rings to add little noise, and a few pixels from afar; and how many each stands for."""
+    """Enough of the rings to add little noise, and some pixels further out; and how many each stands for."""
     indices, shares = [], []
-    for zone, most in ((clear & near, max(area // 2, _RING_PIXELS)), (clear & ~near, _FAR_PIXELS)):
-        pixels = np.flatnonzero(zone)
+    rings, far = np.flatnonzero(clear & near), np.flatnonzero(clear & ~near)
+    spare = max(_RING_PIXELS - len(rings), 0)
+    for pixels, most in ((rings, max(area // 2, _RING_PIXELS)), (far, _FAR_PIXELS + spare)):
         share = max(1.0, len(pixels) / most)
         # An uneven but fixed choice, since a regular one would alias with fringes.
         indices.append(pixels[np.random.default_rng(0).random(len(pixels)) * share < 1])
