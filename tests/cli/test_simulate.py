@@ -93,3 +93,11 @@ def test_a_column_is_missed_only_when_a_shot_needs_it(capsys):
     assert outcome.code == 2
     assert "no column centre_ms" in outcome.err
     assert "line 3 needs it" in outcome.err
+
+
+def test_a_gap_among_values_takes_the_default_and_is_pointed_out(capsys):
+    outcome = invoke(capsys, "simulate", written(HEADER + "dressed,900,,0,0,1000,1\ndressed,900,,0,n/a,,1\n"))
+    _, given, filled = outcome.out.splitlines()
+    assert given == filled
+    assert "line 3: quadratic_hz has no value. Such gaps are taken as 0." in outcome.err
+    assert "line 3: amplitude_hz has no value. Such gaps are taken as 1000." in outcome.err

@@ -41,9 +41,10 @@ def read_shot_table(path: Path | str, settings: Settings) -> tuple[list[ShotRow]
     A blank detuning or quadratic shift is zero, and a blank amplitude is signal.amplitude_nt.
     """
     table, grid, pulse_s = read_table(path, _COLUMNS), settings.grid.build(), settings.signal.pulse_us / 1e6
-    rabi_hz, centres_ms = _column(table, "rabi_hz", math.nan), _column(table, "centre_ms", math.nan)
-    detunings_hz, shifts_hz = _column(table, "detuning_hz", 0.0), _column(table, "quadratic_hz", 0.0)
-    amplitudes_hz = _column(table, "amplitude_hz", settings.signal.amplitude_nt / NT_PER_HZ)
+    notes = list(table.notes)
+    rabi_hz, centres_ms = _column(table, "rabi_hz"), _column(table, "centre_ms")
+    detunings_hz, shifts_hz = (_filled(table, name, 0.0, notes) for name in ("detuning_hz", "quadratic_hz"))
+    amplitudes_hz = _filled(table, "amplitude_hz", settings.signal.amplitude_nt / NT_PER_HZ, notes)
     _check_ranges(table, settings.sensor.larmor_hz)
     starts_ms = table.lists("pulses_ms") if "pulses_ms" in table else [()] * len(table)
     rows = []
@@ -60,12 +61,21 @@ def read_shot_table(path: Path | str, settings: Settings) -> tuple[list[ShotRow]
         signal = Signal(pulses=tuple(Pulse(start_s=ms / 1e3, **shape) for ms in starts_ms[row]))
         rows.append(ShotRow(shot, signal, float(detunings_hz[row]), float(shifts_hz[row])))
     times_ms = [(centre_ms, *starts) for centre_ms, starts in zip(centres_ms, starts_ms, strict=True)]
-    return rows, table.notes + _note_stray_times(table, times_ms, grid, pulse_s)
+    return rows, notes + _note_stray_times(table, times_ms, grid, pulse_s)
 
 
-def _column(table: Table, name: str, default: float) -> Floats:
-    values = table[name] if name in table else np.full(len(table), math.nan)
-    return np.where(np.isnan(values), default, values)
+def _column(table: Table, name: str) -> Floats:
+    return table[name] if name in table else np.full(len(table), math.nan)
+
+
+def _filled(table: Table, name: str, default: float, notes: list[str]) -> Floats:
+    """A gap among values may be a value that was lost, so it is pointed out."""
+    values = _column(table, name)
+    gaps = np.isnan(values)
+    if gaps.any() and not gaps.all():
+        line = table.lines[int(gaps.argmax())]
+        notes.append(f"{table.file}, line {line}: {name} has no value. Such gaps are taken as {default:g}.")
+    return np.where(gaps, default, values)
 
 
 def _needed(table: Table, row: int, name: str, values: Floats) -> float:

@@ -75,7 +75,7 @@ def _count_parts(rabi_hz: float, larmor_hz: float, shift_hz: float, step_s: floa
     turning = 2 * math.pi * math.hypot(2 * rabi_hz, larmor_hz) / _MAX_STEP_RAD
     kicking = 4 * kick_rate_hz(rabi_hz, shift_hz, duration_s, _SPLITTING_TOLERANCE)
     parts = max(1, math.ceil(step_s * max(turning, kicking)))
-    # Holding a sample makes the spin wobble, and kicks at the samples' edges always catch the same side of it.
+    # Holding a sample makes the spin wobble, and kicks at the samples' edges all catch the same side of it.
     secular_hz = 2 * math.pi * duration_s * (shift_hz * larmor_hz + rabi_hz**2 / 4)
     wobble_error = shift_hz * (2 * math.pi * step_s) ** 2 / 12 * (larmor_hz + secular_hz)
     if wobble_error > _WOBBLE_TOLERANCE:
