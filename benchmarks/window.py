@@ -16,6 +16,8 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
+import psutil
+
 # Runs the real command, and prints the time once the window is painted and again once its panels are.
 _APPEAR = """
 import os, sys, time
@@ -100,7 +102,7 @@ def measure_response(shots):
         window = Window(Launch(with_values(Settings(), {"run.seed": 1}), Path("settings.ini"), start=True))
         window.resize(1366, 740)
         window.show()
-        station = window.context.station
+        station, process = window.context.station, psutil.Process()
 
         def ended():
             return station.state is not None and not station.busy_with
@@ -114,6 +116,7 @@ def measure_response(shots):
             station.start_run()
             report(f"Full speed, in {workspace}", delays_ms(window, ended))
             print(f"  {station.sequencer.progress[0] / (time.perf_counter() - started):.1f} shots a second")
+            print(f"  {process.memory_info().rss / 1e6:.0f} MB and {process.num_threads()} threads after it")
         window.context.draft.update({"run.repeats": 1, "run.shots": 3})
         for fault in ("awg_timeout", "daq_timeout", "no_mains_trigger"):
             station.bench.rig.lab.inject(fault)

@@ -6,6 +6,7 @@ import threading
 import pytest
 
 from spinscope.acquisition.queue import QueuedRun, RunQueue
+from spinscope.errors import InputError
 from spinscope.storage.manifest import read_manifest, write_manifest
 from spinscope_drivers.apparatus.lab import Outputs
 from spinscope_drivers.errors import DeviceError
@@ -78,6 +79,23 @@ def test_outputs_off_just_after_start_leaves_nothing_running(open_window):
     user.click(user.controls.outputs_off)
     user.wait(lambda: not user.context.tasks.pending and not user.station.busy_with)
     assert user.station.bench is None or user.station.bench.rig.lab.outputs() == OFF
+
+
+def test_a_queued_run_that_cannot_start_is_tried_once_and_kept(open_window, monkeypatch):
+    tries = []
+
+    def refuse(*_):
+        tries.append(1)
+        raise InputError("the share is gone")
+
+    monkeypatch.setattr("spinscope.acquisition.starting.new_run", refuse)
+    user = open_window()
+    user.press("F7")
+    user.fill("Run", {"run.shots": "half-typed"})
+    user.press("F8")
+    user.wait(lambda: "The queue has stopped. the share is gone" in user.notices)
+    user.settle()
+    assert len(tries) == len(user.context.queue.runs) == 1
 
 
 def test_an_injected_fault_is_retaken_and_shown(open_window):

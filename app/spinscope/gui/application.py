@@ -4,6 +4,7 @@ import gc
 import logging
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import TracebackType
@@ -17,6 +18,8 @@ from spinscope.gui import shipped
 from spinscope.gui.state.context import Launch
 from spinscope.gui.window import Window
 from spinscope.logs import start_logging
+
+_SLOW_COLLECTION_S = 0.03
 
 log = logging.getLogger(__name__)
 
@@ -55,23 +58,30 @@ def qt_application() -> Iterator[QApplication]:
     # The tick also lets Python run its signal handlers while Qt is idle.
     gc.disable()
     tick = QTimer()
-    tick.timeout.connect(_collect_garbage)
+    tick.timeout.connect(_Collector())
     tick.start(50)
     try:
         yield application
     finally:
         tick.stop()
+        gc.unfreeze()
         gc.enable()
         sys.setswitchinterval(switch_interval_s)
 
 
-def _collect_garbage() -> None:
-    counts, limits = gc.get_count(), gc.get_threshold()
-    if counts[0] > 50 * limits[0]:
-        # Only a library that is loading makes so many objects at once. They stay, and are slow to search.
-        gc.freeze()
-    elif counts[0] > limits[0]:
-        gc.collect(2 if counts[2] > limits[2] else 1 if counts[1] > limits[1] else 0)
+class _Collector:
+    """Searching all that the libraries made would stall the window. It stays anyway, so it is left out."""
+
+    def __init__(self) -> None:
+        self._modules = 0
+
+    def __call__(self) -> None:
+        counts, limits, started = gc.get_count(), gc.get_threshold(), time.thread_time()
+        if len(sys.modules) == self._modules and counts[0] > limits[0]:
+            gc.collect(2 if counts[2] > limits[2] else 1 if counts[1] > limits[1] else 0)
+        if len(sys.modules) != self._modules or time.thread_time() - started > _SLOW_COLLECTION_S:
+            self._modules = len(sys.modules)
+            gc.freeze()
 
 
 @contextmanager

@@ -75,8 +75,9 @@ def apply_theme(theme: Theme, point_size: float) -> None:
     if not application.styleSheet():
         application.setStyle("Fusion")
     font = application.font()
-    font.setPointSizeF(point_size)
-    application.setFont(font)
+    if font.pointSizeF() != point_size:
+        font.setPointSizeF(point_size)
+        application.setFont(font)
     application.setPalette(_palette(theme))
     application.setStyleSheet(sheet)
 
@@ -136,6 +137,7 @@ def _style_sheet(theme: Theme, point_size: float) -> str:
     QFrame[look="title"] {{ background: {t.raised}; }}
     QFrame[look="foot"] {{ border-top: 1px solid {t.border}; }}
     QLabel[look="muted"] {{ color: {t.muted}; }}
+    QLabel[look="blank"] {{ color: {t.muted}; background: {t.base}; }}
     QLabel[look="bad"] {{ color: {t.red}; }}
     QLabel[look="good"] {{ color: {t.green}; }}
     QLabel[look="heading"] {{ font-weight: bold; }}

@@ -40,6 +40,7 @@ class Window(QMainWindow):
         parts.setStretchFactor(self.desk, 1)
         self.setCentralWidget(holding(parts))
         self.setWindowTitle("Spinscope" if launch.watch is None else "Spinscope: watching")
+        self.desk.setFocus()
         self._restore_geometry()
         self._problems: list[str] = []
         self._begun = self._quitting = self._may_close = False
@@ -118,7 +119,7 @@ class Window(QMainWindow):
             context.station.start_run()
         else:
             run_notices.offer_to_resume(context)
-        context.tasks.start(partial(warm_up, launch.settings))
+        context.tasks.start(partial(warm_up, launch.settings), title="Loading and compiling")
 
     def _workspace_tabs(self) -> QTabBar:
         tabs, names = QTabBar(), self.desk.workspaces

@@ -1,6 +1,6 @@
 """The bar that is always at the top: what the instruments are, the run's controls, and Outputs off."""
 
-from PyQt6.QtCore import QTimer
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QProgressBar, QWidget
 
 from spinscope.acquisition.bench import DEVICES
@@ -33,6 +33,7 @@ class ControlBar(QWidget):
         self.setLayout(row(self.banner, *controls[:3], middle, self.outputs_off, margin=6))
         for control in controls:
             control.setMinimumSize(84, 32)
+            control.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # Or a stray space bar could start a run.
             control.setHidden(context.read_only)
         # Polled, so that a run at full speed costs the window no more than a slow one.
         self._timer = QTimer(self)

@@ -8,6 +8,8 @@ from spinscope.gui.state.view import View
 from spinscope.gui.widgets.basics import column
 from spinscope.gui.widgets.figure import Figure
 
+_NO_RUN = "No run is open.\nPress Start, or choose one in Replay."
+
 
 class Panel(QWidget):
     """Connect whatever it depends on to `invalidate`. The window calls `refresh` when it has a moment."""
@@ -46,7 +48,7 @@ class RunPanel(Panel):
         viewer = self.context.viewer
         if (view := viewer.view) is None:
             self.caption = ""
-            self.draw_nothing(viewer.stale or ("Reading the run…" if viewer.path else "No run is open."))
+            self.draw_nothing(viewer.stale or ("Reading the run…" if viewer.path else _NO_RUN))
             return
         self.caption = view.position
         if self.figure is not None:

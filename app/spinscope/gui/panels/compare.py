@@ -52,6 +52,9 @@ class ComparePanel(Panel):
             self.waveforms.append(WaveformSeries(axes))
             self.waveforms[-1].draw(snapshot, reach_nt)
             self._add_roc(snapshot, index)
+        if not any(snapshot.recovery.spectrum for snapshot in self.snapshots):
+            for axes in self.figure.axes[:-2]:  # The last row's labels serve for all.
+                axes.item.showLabel("bottom", False)
         self.figure.canvas.ci.layout.setColumnStretchFactor(0, 7)
         self.figure.canvas.ci.layout.setColumnStretchFactor(1, 2)
         self.figure.show_data()

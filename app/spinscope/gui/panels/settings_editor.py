@@ -5,7 +5,8 @@ from pathlib import Path
 from PyQt6.QtWidgets import QLineEdit, QListWidget
 
 from spinscope.gui.panels.base import Panel
-from spinscope.gui.state.context import SAVING, Context
+from spinscope.gui.state.context import Context
+from spinscope.gui.state.tasks import SAVING
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import Line, as_tooltip, button, column, holding, label, row, scrolling
 from spinscope.gui.widgets.fields import Form

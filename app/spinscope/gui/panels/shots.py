@@ -21,10 +21,10 @@ class ShotsPanel(RunPanel):
         super().__init__(context)
         self.table: Table[ShotResult] = Table(
             {
-                "Shot": lambda shot: str(shot.number),
+                "No.": lambda shot: str(shot.number),
                 "At": lambda shot: shot_position(shot.attempt.shot),
                 "Polarisation": _polarisation,
-                "Atoms": lambda shot: f"{shot.reading.total:.3g}" if shot.reading else "",
+                "Atoms": lambda shot: f"{shot.reading.total:,.0f}".replace(",", " ") if shot.reading else "",
                 "Status": _status,
             },
             [4, 8, 14, 8],
@@ -42,13 +42,15 @@ class ShotsPanel(RunPanel):
         buttons.setHidden(context.read_only)
         context.station.changed.connect(self.invalidate)
         self._path = context.viewer.path
+        self._following = True
+        if bar := self.table.verticalScrollBar():
+            bar.valueChanged.connect(lambda value: setattr(self, "_following", value == bar.maximum()))
 
     def draw(self, view: View) -> None:
         if view.path != self._path:
             self._path = view.path
             self.table.clearSelection()
-        bar = self.table.verticalScrollBar()
-        following = bar is not None and bar.value() == bar.maximum() and not self.table.selected
+        following = self._following
         self.table.blockSignals(True)  # Rows that the slider takes away are not a choice of shot.
         self.table.show_items(view.snapshot.shots)
         request = self.context.viewer.request

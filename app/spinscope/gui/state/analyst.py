@@ -1,4 +1,4 @@
-"""The thread that reads and analyses the open run. It has no Qt, and only ever serves the latest request."""
+"""The thread that reads and analyses the open run. It writes nothing, and serves only the latest request."""
 
 import threading
 import time
@@ -11,8 +11,8 @@ from spinscope.errors import InputError
 from spinscope.gui.state.history import History
 from spinscope.gui.state.pictures import Picture, picture_of
 from spinscope.gui.state.tasks import describe_failure, load_libraries
-from spinscope.gui.state.view import Request, View
-from spinscope.storage.choices import Choices, read_choices, write_choices
+from spinscope.gui.state.view import Request, View, name_of
+from spinscope.storage.choices import read_choices
 from spinscope.storage.opening import open_source
 
 if TYPE_CHECKING:
@@ -27,20 +27,17 @@ _REST_S = 0.06
 class Analyst:
     """Other threads read its attributes, each of which is replaced whole."""
 
-    def __init__(self, on_news: Callable[[], None], only_looking: Mapping[str, Any] | None) -> None:
-        """With `only_looking`, it writes nothing, and lays those values over the run's saved choices."""
+    def __init__(self, on_news: Callable[[], None], values: Mapping[str, Any]) -> None:
+        """`values` are laid over the run's saved choices."""
         self.served: tuple[Request, View] | None = None
         self.problem = ""
         """Why the run cannot be read or analysed now."""
-        self.complaint = ""
-        """Why the last choices could not be saved."""
         self.reading: tuple[int, int] | None = None
         """Shots read, and to read."""
         self.busy_since: float | None = None
-        self._on_news, self._only_looking = on_news, only_looking
+        self._on_news, self._values = on_news, values
         self._request: Request | None = None
         self._model: RunModel | None = None
-        self._saved: Choices | None = None
         self._outdated = True
         self._history = History()
         self._wake, self._closing = threading.Event(), threading.Event()
@@ -112,7 +109,9 @@ class Analyst:
             attempts=len(every),
             newest=every[-1].number if every else 0,
             selected=selected,
-            picture=None if selected is None else self._picture(model, selected.number),
+            picture=None
+            if selected is None
+            else self._picture(model, selected.number, name_of(selected.number, every)),
             regions=tuple(selected.reading.regions) if selected and selected.reading else model.regions,
             noise_hz=expected_sigmas_hz(
                 snapshot.measurements, snapshot.settings.grid.build(), snapshot.settings
@@ -129,23 +128,16 @@ class Analyst:
         if self._model is None or self._model.source.path != request.path:
             self._model, self._outdated = None, True
             self._model = RunModel(open_source(request.path))
-            self._saved = self._model.choices
         return self._model
 
     def _choose(self, model: "RunModel", request: Request) -> None:
         choices = request.choices
         if choices is None:
-            choices = self._saved = read_choices(request.path, model.manifest.settings)
-            choices = choices.with_settings(dict(self._only_looking or {}))
+            choices = read_choices(request.path, model.manifest.settings)
+            choices = choices.with_settings(dict(self._values))
         if choices != model.choices:
             model.set_choices(choices)
             self._outdated = True
-        if request.choices not in (None, self._saved) and self._only_looking is None:
-            self._saved = choices
-            try:
-                write_choices(request.path, choices)
-            except InputError as error:
-                self.complaint = f"The change shows here, but is not saved. {error}"
 
     def _progress(self, request: Request, done: int, total: int) -> None:
         self.reading, self._outdated = (done, total), True
@@ -155,11 +147,11 @@ class Analyst:
         if (latest.path, latest.choices) != (request.path, request.choices):
             raise CancelledError
 
-    def _picture(self, model: "RunModel", number: int) -> Picture:
+    def _picture(self, model: "RunModel", number: int, title: str) -> Picture:
         try:
-            return picture_of(f"shot {number}", model.read_attempt(number).images, model.settings.imaging)
+            return picture_of(title, model.read_attempt(number).images, model.settings.imaging)
         except InputError as error:
-            return Picture(f"shot {number}", problem=str(error))
+            return Picture(title, problem=str(error))
 
     def _extend_history(self, request: Request, view: View) -> None:
         """In spare time only, and a slice at a time, so that the curve grows on the screen."""

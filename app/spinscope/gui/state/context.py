@@ -9,19 +9,19 @@ import platformdirs
 from PyQt6.QtCore import QObject, QSettings
 
 from spinscope.gui.qt_signal import new_signal
-from spinscope.gui.state import queue_runner
 from spinscope.gui.state.draft import Draft
 from spinscope.gui.state.log_feed import LogFeed
 from spinscope.gui.state.notices import Notices
 from spinscope.gui.state.planner import Planner
+from spinscope.gui.state.queue_runner import QueueRunner
 from spinscope.gui.state.station import Station
-from spinscope.gui.state.tasks import Tasks
+from spinscope.gui.state.tasks import SAVING, Tasks
 from spinscope.gui.state.viewer import Viewer
 from spinscope.gui.theme import DARK, THEMES, Theme, apply_theme
 from spinscope.settings.model import Settings
 
-SAVING = "saving"
-"""A lane for tasks that write the user's files. They finish even if the window closes."""
+__all__ = ["SAVING", "USUAL_POINT_SIZE", "Context", "Launch"]
+
 USUAL_POINT_SIZE = 9.5
 
 
@@ -55,7 +55,7 @@ class Context(QObject):
         self.draft = Draft(launch.settings, launch.pinned)
         self.planner = Planner(self.draft, self.tasks)
         self.station = Station(self.draft, self.tasks, self.notices)
-        self.queue = queue_runner.QueueRunner(self.draft, self.station, self.tasks, self.notices)
+        self.queue = QueueRunner(self.draft, self.station, self.tasks, self.notices)
         self.viewer = Viewer(self.tasks, self.notices, launch.watch_values if self.read_only else None)
         self.compared: tuple[Path, ...] = ()
         name = "watch.ini" if self.read_only else "window.ini"
@@ -92,7 +92,7 @@ class Context(QObject):
     def close(self) -> list[str]:
         """Blocks. Returns what could not be turned off."""
         problems = self.station.shut_down()
-        self.tasks.close(finishing=(SAVING, queue_runner.LANE))
+        self.tasks.close()
         self.viewer.close()
         self.log_feed.close()
         self.preferences.sync()

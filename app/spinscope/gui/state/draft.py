@@ -43,10 +43,14 @@ class Draft(QObject):
         objected = self.objection is not None and self.objection.name == name
         return self.problems.get(name) or (self.objection.cause if self.objection and objected else "")
 
-    def valid_settings(self) -> Settings:
-        """For whatever moves an output: it must not go by a value other than the one on the screen."""
+    def valid_settings(self, ignoring: tuple[str, ...] = ()) -> Settings:
+        """For whatever moves an output: it must not go by a value other than the one on the screen.
+
+        `ignoring` has the beginnings of names that do not matter to the caller.
+        """
         for name, cause in self.problems.items():
-            raise SettingError(name, f"{name}: {cause}")
+            if not name.startswith(ignoring):
+                raise SettingError(name, f"{name}: {cause}")
         return self.settings
 
     def edit(self, name: str, value: Any) -> None:

@@ -11,9 +11,9 @@ from spinscope.gui.qt_signal import new_signal
 from spinscope.gui.state.draft import Draft
 from spinscope.gui.state.notices import Notices
 from spinscope.gui.state.station import Station
-from spinscope.gui.state.tasks import Task, Tasks
+from spinscope.gui.state.tasks import SAVING, Task, Tasks
 
-LANE = "queue"
+_TOPIC = "queue"
 
 
 class QueueRunner(QObject):
@@ -67,7 +67,7 @@ class QueueRunner(QObject):
             return self._queue.runs()
 
         self._edits_in_hand += 1
-        self._tasks.start(work, self._edited, on_error=self._edit_failed, lane=LANE, light=light)
+        self._tasks.start(work, self._edited, on_error=self._edit_failed, lane=SAVING, light=light)
 
     def _edited(self, runs: tuple[QueuedRun, ...]) -> None:
         self._edits_in_hand -= 1
@@ -80,7 +80,7 @@ class QueueRunner(QObject):
         if message.startswith(str(self._queue.path)):
             self.set_active(False)
             afresh = {"Start a new queue": lambda: self._edit(self._queue.set_aside)}
-            self._notices.show("warning", f"The queue cannot be used. {message}", LANE, afresh)
+            self._notices.show("warning", f"The queue cannot be used. {message}", _TOPIC, afresh)
         else:
             self._notices.warn(f"Not queued. {message}")
             self._start_next()
@@ -93,7 +93,7 @@ class QueueRunner(QObject):
             return
         run = self.runs[0]
         try:
-            settings = run.applied_to(self._draft.valid_settings())
+            settings = run.applied_to(self._draft.valid_settings(ignoring=tuple(run.values)))
         except InputError as problem:
             self._halt(str(problem))
             return
@@ -102,7 +102,7 @@ class QueueRunner(QObject):
 
     def _halt(self, reason: str) -> None:
         self.set_active(False)
-        self._notices.show("alarm", f"The queue has stopped. {reason}", LANE)
+        self._notices.show("alarm", f"The queue has stopped. {reason}", _TOPIC)
 
     def _run_changed(self, state: RunState, reason: str) -> None:
         if state.ended and (reason or state is not RunState.FINISHED):

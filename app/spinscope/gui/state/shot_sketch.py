@@ -46,8 +46,11 @@ def sketch_shot(shot: Shot, signal: Signal | None, settings: Settings) -> ShotSk
     timeline = lay_out(shot, coil, settings)
     first_s = min([0.0, *(pulse.start_s for pulse in shot.rf)]) - 0.01 * duration_s
     last_s = max([duration_s, *(pulse.end_s for pulse in shot.rf)]) + 0.01 * duration_s
-    turns = sum(pulse.rabi_hz * pulse.duration_s for pulse in shot.rf)
-    points = int(np.clip(_POINTS_A_TURN * turns, 600, _MOST_POINTS))
+    fastest_hz = max((pulse.rabi_hz for pulse in shot.rf), default=0.0)
+    span_s = max((pulse.end_s for pulse in shot.rf), default=0.0) - min(
+        (p.start_s for p in shot.rf), default=0.0
+    )
+    points = int(np.clip(_POINTS_A_TURN * fastest_hz * span_s, 200, _MOST_POINTS))
     spin_s, spin = predict_spin_path(
         shot, coil, larmor_hz=sensor.larmor_hz, quadratic_hz=sensor.quadratic_hz, points=points
     )

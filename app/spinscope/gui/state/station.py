@@ -115,7 +115,9 @@ class Station(QObject):
             self.job = None
             if on_end is not None:
                 on_end()
-            self.changed.emit()
+            self._tasks.post(
+                self.changed.emit
+            )  # After `on_done` or `on_error`, so the queue knows the outcome.
 
         self._notices.dismiss("warning")
         self.job = self._tasks.start(guarded, on_done, title=title, on_error=refuse, on_end=ended)

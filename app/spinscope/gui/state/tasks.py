@@ -17,6 +17,9 @@ from spinscope.gui.qt_signal import new_signal
 
 Result = TypeVar("Result")
 
+SAVING = "saving"
+"""The lane for tasks that write the user's files. They finish even if the window closes."""
+
 # They import each other in circles, which Python can get wrong when two threads begin at once.
 _LIBRARIES = ("scipy.linalg", "numba", "spinscope.acquisition.starting")
 _loading = threading.Lock()
@@ -139,11 +142,11 @@ class Tasks(QObject):
         if not self._closed:
             self._posted.emit(call)
 
-    def close(self, *, finishing: tuple[str, ...] = (), timeout_s: float = 5.0) -> None:
-        """Cancel everything but the `finishing` lanes, and give it a moment to stop."""
+    def close(self, timeout_s: float = 5.0) -> None:
+        """Cancel everything but what is saving, and give it a moment to stop."""
         self._closed = True
         for key, lane in self._lanes.items():
-            for task, _ in lane if key not in finishing else ():
+            for task, _ in lane if key != SAVING else ():
                 task.cancelled.set()
         deadline = time.monotonic() + timeout_s
         for lane in self._lanes.values():

@@ -13,6 +13,14 @@ if TYPE_CHECKING:
     from spinscope.imaging.regions import Region
 
 
+def name_of(number: int, shots: "tuple[ShotResult, ...]") -> str:
+    """Once a shot has been taken twice, the files' numbers no longer count shots."""
+    one_each = len({shot.attempt.shot_index for shot in shots if shot.attempt.accepted} - {None}) == len(
+        shots
+    )
+    return f"{'shot' if one_each else 'attempt'} {number}"
+
+
 @dataclass(frozen=True)
 class Request:
     path: Path
@@ -60,7 +68,7 @@ class View:
         shots = self.snapshot.shots
         if not shots:
             return "no shots yet" if not self.attempts else "before the first shot"
-        return f"shot {shots[-1].number}" + (f" of {self.newest}" if len(shots) < self.attempts else "")
+        return name_of(shots[-1].number, shots) + (f" of {self.newest}" if len(shots) < self.attempts else "")
 
     @property
     def provenance(self) -> str:

@@ -16,10 +16,10 @@ from spinscope.gui.qt_signal import new_signal
 from spinscope.gui.state.analyst import Analyst
 from spinscope.gui.state.notices import Notices
 from spinscope.gui.state.pictures import Picture
-from spinscope.gui.state.tasks import Tasks
+from spinscope.gui.state.tasks import SAVING, Tasks
 from spinscope.gui.state.view import Request, View
 from spinscope.gui.wording import duration
-from spinscope.storage.choices import Choices
+from spinscope.storage.choices import Choices, write_choices
 
 PATIENCE_S = 3.0
 """How far the analysis may lag before the views say so."""
@@ -33,6 +33,7 @@ class Viewer(QObject):
     staleness_changed = new_signal()
 
     def __init__(self, tasks: Tasks, notices: Notices, only_looking: Mapping[str, Any] | None) -> None:
+        """With `only_looking` it saves nothing, and lays those values over the run's saved choices."""
         super().__init__()
         self.request: Request | None = None
         self.view: View | None = None
@@ -46,8 +47,8 @@ class Viewer(QObject):
         self._served: Request | None = None
         self._wants_history = False
         self._last_shot_at = time.monotonic()
-        self._notices = notices
-        self._analyst = Analyst(lambda: tasks.post(self._collect), only_looking)
+        self._tasks, self._notices = tasks, notices
+        self._analyst = Analyst(lambda: tasks.post(self._collect), only_looking or {})
         self._watchdog = QTimer(self)
         self._watchdog.timeout.connect(self._judge_staleness)
         self._watchdog.start(250)
@@ -96,8 +97,16 @@ class Viewer(QObject):
 
     def choose(self, choices: Choices) -> None:
         """Analyse the run another way, and save that beside it."""
-        if self.view is not None and not self.read_only:
-            self._ask(choices=choices)
+        if self.view is None or self.read_only:
+            return
+        path = self.view.path
+        self._ask(choices=choices)
+        self._tasks.start(
+            lambda _: write_choices(path, choices),
+            on_error=lambda why: self._notices.warn(f"The change shows here, but is not saved. {why}"),
+            lane=SAVING,
+            light=True,
+        )
 
     def exclude(self, numbers: Collection[int], excluded: bool) -> None:
         before = set(self.choices.excluded)
@@ -133,9 +142,6 @@ class Viewer(QObject):
             self._analyst.ask(self.request)
 
     def _collect(self) -> None:
-        if complaint := self._analyst.complaint:
-            self._analyst.complaint = ""
-            self._notices.warn(complaint)
         self._served, view = self._analyst.served or (None, None)
         if view is not None and view is not self.view and view.path == self.path:
             if self.view is None or view.newest != self.view.newest:

@@ -12,7 +12,25 @@ from spinscope.settings.model import Settings
 
 
 def warm_up(settings: Settings, task: Task) -> None:
-    """Solves a small problem and throws the answer away. It makes no bench."""
+    """Counts a made-up image and solves a small problem, and throws the answers away. It makes no bench."""
+    from spinscope.imaging.assess import assess
+    from spinscope.imaging.frames import Frames
+    from spinscope.imaging.imager import Imager
+    from spinscope_drivers.apparatus import spins
+
+    rows, columns = np.ogrid[:48, :96]
+    density = sum(np.exp(-((rows - 24) ** 2 + (columns - centre) ** 2) / 18) for centre in (24, 48, 72))
+    noise = np.random.default_rng(0).poisson
+    atoms, probe, dark = (
+        noise(light + np.full(np.shape(density), 50)).astype(np.uint16)
+        for light in (2000 * np.exp(-density), 2000, 0)
+    )
+    assess(Frames(atoms, probe, dark), settings.imaging)
+    task.raise_if_cancelled()
+    Imager(settings.imaging).add(Frames(atoms, probe, dark))
+    if settings.simulated:
+        task.raise_if_cancelled()
+        spins.warm_up()
     small = Settings(recovery=settings.recovery)
     grid = small.grid.build()
     frequencies_hz = grid.frequencies_hz[::3]

@@ -83,7 +83,7 @@ class Axes:
         self._framed: object = None
         item.setMenuEnabled(False)
         item.hideButtons()
-        item.layout.setContentsMargins(0, 2, 8, 0)
+        item.layout.setContentsMargins(0, 4, 10, 0)
         for side in self._labels:
             item.getAxis(side).enableAutoSIPrefix(False)
         themed(self._restyle)
@@ -152,7 +152,7 @@ class Axes:
             axis.setPen(theme.colour("border"))
             axis.setTickPen(theme.colour("muted"))
             axis.setTextPen(theme.colour("muted"))
-            axis.setStyle(tickFont=font, maxTickLevel=1, tickLength=4)
+            axis.setStyle(tickFont=font, maxTickLevel=1, tickLength=4, hideOverlappingLabels=False)
             axis.label.setFont(font)
         self.item.titleLabel.setAttr("color", theme.colour("text"))
         self.item.titleLabel.setAttr("size", f"{font.pointSizeF():.1f}pt")

@@ -13,7 +13,8 @@ from PyQt6.QtWidgets import QApplication, QGraphicsTextItem, QSizePolicy, QWidge
 
 from spinscope.atomic import write_whole
 from spinscope.errors import InputError
-from spinscope.gui.state.context import SAVING, Context
+from spinscope.gui.state.context import Context
+from spinscope.gui.state.tasks import SAVING
 from spinscope.gui.theme import Theme
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.axes import Axes
@@ -35,7 +36,7 @@ class Figure(QWidget):
         self.canvas.ci.setSpacing(2)
         self.canvas.scene().sigMouseClicked.connect(self._clicked)
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.message = label(look="muted", wrap=True)
+        self.message = label(look="blank", wrap=True)
         self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.message.setMargin(16)
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
