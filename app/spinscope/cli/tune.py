@@ -95,6 +95,7 @@ def _print_tuning(tuning: "Tuning") -> None:
     )
     lowest_hz, highest_hz = tuning.good_range_hz
     print(
-        f"Best lambda: {tuning.best_hz:.3g} Hz, over {tuning.signals} simulated signals of {tuning.shots} shots "
-        f"with {tuning.noise} noise. From {lowest_hz:.3g} to {highest_hz:.3g} Hz the error is within 10%."
+        f"Best lambda: {tuning.best_hz:.3g} Hz, over {tuning.signals} simulated signals "
+        f"of {tuning.shots} shots with {tuning.noise} noise. "
+        f"From {lowest_hz:.3g} to {highest_hz:.3g} Hz the error is within 10%."
     )

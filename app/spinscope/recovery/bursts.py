@@ -1,8 +1,8 @@
 """Bayesian regression for a waveform that is silent but for bursts of any shape, by expectation propagation.
 
-The prior is a two-state Markov chain: a sample is zero, or drawn from one wide Gaussian. How often bursts come,
-how long they last and how strong they are is learnt from the data. Each sample's prior is stood in for by a
-Gaussian "site", tuned until the two give that sample the same mean and variance.
+The prior is a two-state Markov chain: a sample is zero, or drawn from one wide Gaussian. How often bursts
+come, how long they last and how strong they are is learnt from the data. Each sample's prior is stood in for
+by a Gaussian "site", tuned until the two give that sample the same mean and variance.
 """
 
 from dataclasses import dataclass

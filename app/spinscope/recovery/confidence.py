@@ -42,4 +42,4 @@ def share_above_noise(values_hz: Floats, sigmas_hz: Floats) -> float | None:
     """For shots that say nothing of one another, so that none can be predicted from the rest."""
     if len(values_hz) < FEWEST_SHOTS:
         return None
-    return float(1 - 1 / max(np.mean((values_hz / sigmas_hz) ** 2), 1.0))
+    return 1 - 1 / max(float(np.mean((values_hz / sigmas_hz) ** 2)), 1.0)

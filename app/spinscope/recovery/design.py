@@ -7,6 +7,7 @@ from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.noise import expected_sigmas_hz
 from spinscope.recovery.template import template_of
 from spinscope.settings.model import Settings
+from spinscope.units import NT_PER_HZ
 from spinscope_drivers.arrays import Floats
 
 _KEENNESS = 4.0
@@ -18,17 +19,26 @@ _CANDIDATES = 90
 def informative_frequencies(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
     """Distinct frequencies, drawn where the template stands furthest above the expected noise.
 
-    Even harmonics are the quiet ones, but alone they cannot tell a pulse from its mirror image about the
+    Even harmonics are the quiet ones, but alone they can barely tell a pulse from its mirror image about the
     middle of the window. So odd ones are dealt in at a fixed rate.
     """
-    frequencies_hz, nothing = grid.frequencies_hz, np.zeros(grid.points - 1)
-    noise_hz = expected_sigmas_hz(Measurements("sine", frequencies_hz, nothing, nothing), grid, settings)
-    signal_hz = np.abs(template_of(settings.recovery).spectrum(frequencies_hz, grid)) / grid.duration_s
-    information = np.log1p((signal_hz / noise_hz) ** 2) + 1e-12
+    information = _information(grid, settings)
     order = np.argsort(-_KEENNESS * np.log(information) - rng.gumbel(size=len(information)))
     odd = order % 2 == 0
     turns = np.where(odd, np.cumsum(odd) * _EVEN_FOR_EACH_ODD, np.cumsum(~odd))
-    return frequencies_hz[order[np.argsort(turns, kind="stable")[:count]]]
+    return grid.frequencies_hz[order[np.argsort(turns, kind="stable")[:count]]]
+
+
+def _information(grid: Grid, settings: Settings) -> Floats:
+    """log(1 + signal / noise) at each frequency, for one pulse in the middle of the window."""
+    frequencies_hz, nothing = grid.frequencies_hz, np.zeros(grid.points - 1)
+    noise_hz = expected_sigmas_hz(Measurements("sine", frequencies_hz, nothing, nothing), grid, settings)
+    turn = 2 * np.pi * np.abs(template_of(settings.recovery).spectrum(frequencies_hz, grid))
+    # The bias error d shifts the Rabi phase by pi t d^2 / f, which turns part of the signal into noise.
+    shift = np.pi * grid.duration_s / 2 * (settings.recovery.bias_sd_nt / NT_PER_HZ) ** 2 / frequencies_hz
+    power, coherent = turn**2 / 2 / (1 + (turn / 1.5) ** 6), 1 / np.hypot(1, 2 * shift)
+    noise = (2 * np.pi * grid.duration_s * noise_hz) ** 2 + (1 - coherent) * power
+    return np.asarray(np.log1p(coherent * power / noise) + 1e-12)
 
 
 def choose_next(measurements: Measurements, grid: Grid, settings: Settings, seed: int) -> float | None:

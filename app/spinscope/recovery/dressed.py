@@ -6,9 +6,9 @@ D / hypot(f, D), and turns about it by phi(t) = 2 pi t sqrt(f^2 + mean of D^2 so
     H/h = b(t) (sin(theta), cos(theta) sin(phi), cos(theta) cos(phi)) . F - q (1 - 3 sin^2(theta)) Fn^2 / 2
 
 The signal is a train of kicks, each an exact rotation, so the response keeps its whole non-linearity. What is
-left out is of order (dD/dt) / f^2 and q / f: below 0.02 from 2 kHz up. The state is a complex 3-vector u + i v,
-with <F> = u x v. It is fast because nothing is done between kicks, one backward pass gives every derivative,
-and shots run in vector lanes.
+left out is of order (dD/dt) / f^2, q / f and the readout's f_R / (2 f_L): about 0.02 in P from 1 kHz up. The
+state is a complex 3-vector u + i v, with <F> = u x v. It is fast because nothing is done between kicks, one
+backward pass gives every derivative, and shots run in vector lanes.
 """
 
 import math
@@ -21,7 +21,7 @@ from spinscope_drivers.arrays import Floats
 from spinscope_drivers.jit import kernel
 
 _LANES = 96
-# Rows of the lane buffer. It is flat, with fixed offsets, so that the compiler can tell that rows never overlap.
+# Rows of the lane buffer. Fixed offsets into one flat array let the compiler see that they never overlap.
 _U, _V, _U_BACK, _V_BACK = range(0, 12 * _LANES, 3 * _LANES)
 _RABI, _BIAS, _TWIST, _ALONG, _ACROSS = range(12 * _LANES, 17 * _LANES, _LANES)
 
@@ -50,11 +50,11 @@ def respond(
     moments: Floats,
     slopes: Floats,
 ) -> None:
-    """Signal b is scales[b, k] times `kicks` (times, areas in Hz s), delayed by starts_s[b, k], summed over k.
+    """Signal b is the sum over k of scales[b, k] times `kicks` (times, areas), delayed by starts_s[b, k].
 
-    backgrounds[b] is the mean bias in Hz, the share of the mains, and q. Adds to moments[b, :, shot] the means
-    over the bias error d of P, P^2 and P d. Adds to slopes[b, :, k, shot] the means of dP/dscale, and of the
-    same for kicks a quarter of a Rabi cycle later.
+    backgrounds[b] is the mean bias in Hz, the share of the mains, and q. Adds to moments[b, :, shot] the
+    means over the bias error d of P, P^2 and P d. Adds to slopes[b, :, k, shot] the means of dP/dscale, and
+    of the same for kicks a quarter of a Rabi cycle later.
     """
     nodes, length = len(shots.bias_hz), kicks.shape[1]
     total, kick_count = len(shots.rabi_hz) * nodes, starts_s.shape[1] * length

@@ -20,9 +20,10 @@ def recover_fista(measurements: Measurements, grid: Grid, settings: Settings) ->
     warnings = []
     usual_hz = usual_lambda_hz(max(len(measurements), 0.6 * grid.points), grid)
     if settings.recovery.lambda_hz > 3 * usual_hz:
+        better_hz = usual_lambda_hz(max(len(measurements), 0.2 * grid.points), grid)
         warnings.append(
-            f"recovery.lambda_hz = {settings.recovery.lambda_hz:g} is large for {grid.points} points, and may erase "
-            f"pulses. Try {usual_lambda_hz(max(len(measurements), 0.2 * grid.points), grid):.2g}, or run spinscope tune."
+            f"recovery.lambda_hz = {settings.recovery.lambda_hz:g} is large for {grid.points} points, "
+            f"and may erase pulses. Try {better_hz:.2g}, or run spinscope tune."
         )
     return _described("fista", field_hz, field_hz, measurements, grid, settings, *warnings)
 

@@ -38,6 +38,11 @@ def radians_per_hz(measurements: Measurements, grid: Grid, settings: Settings) -
     return 2 * np.pi * (settings.sensor.ramsey_time_s if measurements.kind == "ramsey" else grid.duration_s)
 
 
+def polarisations(measurements: Measurements, grid: Grid) -> Floats:
+    """Of sine or cosine shots. A value far outside what atoms can give counts as a wild shot, no more."""
+    return np.clip(2 * np.pi * grid.duration_s * measurements.values_hz, -1.2, 1.2)
+
+
 def counting_sigmas(measurements: Measurements, grid: Grid, settings: Settings) -> Floats:
     """In radians, which for a weak signal is the polarisation."""
     sigmas = measurements.sigmas_hz * radians_per_hz(measurements, grid, settings)

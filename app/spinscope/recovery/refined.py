@@ -13,7 +13,13 @@ from spinscope.recovery.bursts import Bursts
 from spinscope.recovery.confidence import FEWEST_SHOTS, share_predicted
 from spinscope.recovery.detection import detect_pulses
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.noise import counting_sigmas, log_student, radians_per_hz, student_weights
+from spinscope.recovery.noise import (
+    counting_sigmas,
+    log_student,
+    polarisations,
+    radians_per_hz,
+    student_weights,
+)
 from spinscope.recovery.result import Recovery
 from spinscope.recovery.sensor_model import Response, SensorModel
 from spinscope.recovery.transforms import refuse_huge_matrix, transform
@@ -21,7 +27,7 @@ from spinscope.settings.model import Settings
 from spinscope_drivers.arrays import Floats
 
 _TRIAL_DOUBTS, _FINAL_DOUBTS = (0.25, 0.15, 0.08), (0.05, 0.04, 0.04)
-"""For each linearisation, its error as a share of the signal. Every environment is tried, then the best goes on."""
+"""For each linearisation, its error as a share of the signal. Only the best environment goes on."""
 _ROUNDS = 6
 _ALIASING = 0.04
 """Detail above the grid's band moves the samples of a burst by about this share of its size."""
@@ -34,7 +40,7 @@ def recover_refined(measurements: Measurements, grid: Grid, settings: Settings) 
     model = SensorModel(measurements.kind, measurements.positions, grid, settings)
     scale = radians_per_hz(measurements, grid, settings)
     data, counting_variance = (
-        measurements.values_hz * scale,
+        polarisations(measurements, grid),
         counting_sigmas(measurements, grid, settings) ** 2,
     )
     fits = [_Fit(model, index, data, counting_variance) for index in range(len(model.environments))]

@@ -123,9 +123,9 @@ def _environments(settings: Settings, duration_s: float, bias_sd_hz: float) -> t
     paper = Environment(0.4, 0.0, 0.2 * bias_sd_hz, 1.0, 0.0, 0.0)
     if settings.recovery.environment == "paper":
         return (paper,)
-    # The carrier was tuned about the crest, or over this sensing time, or away from the mains.
-    labs = [lab(0.5, tuned_hz(_CREST_S))]
-    for offset_hz in (tuned_hz(duration_s), 0.0):
+    # The carrier was tuned over this sensing time, or about the crest, or away from the mains.
+    labs = [lab(0.5, tuned_hz(duration_s))]
+    for offset_hz in (tuned_hz(_CREST_S), 0.0):
         if all(abs(offset_hz - other.offset_hz) > bias_sd_hz for other in labs):
             labs.append(lab(0.1, offset_hz))
     # Real atoms always have the quadratic shift.

@@ -29,7 +29,8 @@ def read_measurements(path: Path, settings: Settings) -> tuple[Measurements, tup
         if kind != "power" and np.abs(table.coefficient_nt).max() > 1.5 * most_nt:
             notes.append(
                 f"{path}: coefficient_nt reaches {np.abs(table.coefficient_nt).max():g}, but a shot of "
-                f"{grid.duration_s * 1e3:g} ms reads at most {most_nt:.3g} nT. Check the unit and grid.duration_ms."
+                f"{grid.duration_s * 1e3:g} ms reads at most {most_nt:.3g} nT. "
+                "Check the unit and grid.duration_ms."
             )
     if table.sigma_nt is not None:
         measurements = replace(measurements, sigmas_hz=table.sigma_nt / NT_PER_HZ)

@@ -33,7 +33,7 @@ class Template:
     def on_grid(self, grid: Grid) -> Floats:
         """Samples at t = 0, dt, 2 dt and so on."""
         count = min(int(self.duration_s / grid.step_s + 1e-9) + 1, grid.points - 1)
-        return self.field_hz(np.arange(count) * grid.step_s)
+        return self.field_hz(np.arange(count, dtype=np.float64) * grid.step_s)
 
     @cached_property
     def core_s(self) -> tuple[float, float]:
@@ -79,4 +79,5 @@ def quadrature(template: Template, grid: Grid) -> tuple[Floats, Floats]:
         legendre.legvander(nodes, _NODES_A_PANEL - 1)
     )
     areas = (template.field_hz(centres_s + half_s * fine) * fine_weights * half_s) @ lagrange
-    return (centres_s + half_s * nodes).ravel(), areas.ravel()
+    busy = np.abs(areas).sum(axis=1) >= 2e-3 * np.abs(areas).sum(axis=1).max()
+    return (centres_s + half_s * nodes)[busy].ravel(), areas[busy].ravel()

@@ -15,7 +15,8 @@ def refuse_huge_matrix(shots: int, grid: Grid, work: str, entries_a_point: int =
     if shots * grid.points * entries_a_point > MAX_MATRIX_ENTRIES:
         raise InputError(
             f"{shots} shots on {grid.points} points are too many for {work}, which takes "
-            f"{MAX_MATRIX_ENTRIES // (grid.points * entries_a_point)}. Lower grid.points, or use fista on sine coefficients."
+            f"{MAX_MATRIX_ENTRIES // (grid.points * entries_a_point)}. "
+            "Lower grid.points, or use fista on sine coefficients."
         )
 
 

@@ -20,9 +20,8 @@ _GREY = "#666666"
 
 def study_figure(curves: Sequence[ShotCurve], comparisons: Sequence[Comparison]) -> Figure:
     figure = Figure(figsize=(11, 4.2 + 2.3 * len(comparisons)), layout="constrained")
-    top, *rows = np.atleast_1d(
-        figure.subfigures(1 + len(comparisons), height_ratios=[4.2, *[2.3] * len(comparisons)])
-    )
+    heights = [4.2, *[2.3] * len(comparisons)]
+    top, *rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     growth, rocs = top.subplots(1, 2, width_ratios=[1.7, 1])
     for index, curve in enumerate(curves):
         _draw_curve(growth, rocs, curve, _COLOURS[index % len(_COLOURS)])

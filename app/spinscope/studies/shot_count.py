@@ -60,7 +60,7 @@ def study_shots(
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> list[ShotCurve]:
-    """A curve for each sweep, by its recovery.method. `shots` defaults to every count, or a spread of them."""
+    """A curve for each sweep, by its recovery.method. `shots` defaults to a spread of counts."""
     if subsets < 1:
         raise InputError(f"a study needs one subset or more, not {subsets}")
     plans = [(sweep, _target(sweep), _counts(sweep, shots)) for sweep in sweeps]
@@ -76,7 +76,7 @@ def _target(sweep: Sweep) -> Target:
     target = target_of(sweep.truth, sweep.settings.grid.build(), sweep.settings)
     if not target.has_auc:
         raise InputError(
-            f"{sweep.label}: the signal has no pulse for the matched filter to find, so its AUC is undefined. "
+            f"{sweep.label}: the matched filter finds no pulse in the signal, so its AUC is undefined. "
             "Check signal.pulses_ms, or for a waveform recovery.template_file."
         )
     return target

@@ -25,6 +25,8 @@ class Simulator:
         self.noise = noise_model(settings.twin, settings.sensor.larmor_hz)
         # A calibrated apparatus reads with the right sign, whatever its phase and polarity.
         self.sensor = settings.sensor.replace(readout_phase_deg=90.0)
+        middles_s = (np.arange(1000, dtype=np.float64) + 0.5) * self.grid.duration_s / 1000
+        self._mean_mains_hz = float(self._mains_from_start_hz(middles_s).mean())
 
     def random_signal(self, rng: np.random.Generator, count: int, amplitude_spread: float = 0.0) -> Signal:
         """That many of the pulses that [signal] describes, anywhere."""
@@ -50,7 +52,10 @@ class Simulator:
         return np.asarray(lfilter([1.0], [1.0, -kept], kicks, axis=1))
 
     def mains_hz(self, time_s: Floats) -> Floats:
-        """Sensing is centred on the crest."""
+        """Sensing is centred on the crest, and the carrier is tuned to the mean field during it."""
+        return self._mains_from_start_hz(time_s) - self._mean_mains_hz
+
+    def _mains_from_start_hz(self, time_s: Floats) -> Floats:
         return self.noise.mains_field_hz(time_s - self.grid.duration_s / 2, self.settings.timing.mains_hz)
 
     def sweeps(

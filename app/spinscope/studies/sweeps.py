@@ -59,7 +59,7 @@ def read_sweep(
 ) -> Sweep:
     """A run's folder, which brings its own settings but for [recovery], or a table.
 
-    Without a commanded signal, or `truth_from_settings`, the pulses that all the shots show stand for the truth.
+    With no commanded signal and no `truth_from_settings`, the pulses that all the shots show are the truth.
     """
     origin: Literal["simulated", "laboratory", "table"] = "table"
     truth, notes = None, tuple[str, ...]()
@@ -118,7 +118,7 @@ def paired(sweeps: list[Sweep]) -> list[Sweep]:
         ]
         if not any(same):
             raise InputError(
-                f"{ramsey.label}: a Ramsey run is only shown beside a complete run of the same signal. Name one too."
+                f"{ramsey.label}: a Ramsey run needs a complete run of the same signal beside it"
             )
         others = [
             replace(s, ramsey=ramsey.measurements) if hit else s for s, hit in zip(others, same, strict=True)

@@ -96,7 +96,7 @@ def training_set(
     protocol, simulator, wanted = protocol_of(settings), Simulator(settings), settings.signal
     if protocol.kind != "sine" or protocol.adaptive:
         raise InputError(
-            f"run.protocol = {settings.run.protocol}: lambda is tuned on compressive, complete or informative shots"
+            f"run.protocol = {settings.run.protocol}: tuning needs compressive, complete or informative"
         )
     if wanted.source == "file":
         truths = [make_signal(settings, 0) or Signal()] * count

@@ -1,5 +1,7 @@
 """`pulses`: how many copies of the template there are, when, and how large."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import chdtri
 
@@ -8,6 +10,7 @@ from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.noise import radians_per_hz
 from spinscope.recovery.pulses.posterior import Posterior, infer
 from spinscope.recovery.result import FoundPulse, Recovery
+from spinscope.recovery.template import Template
 from spinscope.settings.model import Settings
 from spinscope.units import NT_PER_HZ
 from spinscope_drivers.arrays import Floats
@@ -24,6 +27,7 @@ def recover_pulses(measurements: Measurements, grid: Grid, settings: Settings) -
     field_hz, sigma_hz = _waveform_hz(posterior)
     confidence, each = posterior.agreement()
     pulses = [_pulse(posterior, int(index)) for index in np.flatnonzero(each >= LISTED_PROBABILITY)]
+    pulses.sort(key=lambda pulse: pulse.start_s)
     misfit = _misfit(posterior, response.mean[0], response.variance[0])
     return Recovery(
         "pulses",
@@ -31,10 +35,10 @@ def recover_pulses(measurements: Measurements, grid: Grid, settings: Settings) -
         field_hz,
         sigma_hz,
         response.mean[0] / radians_per_hz(measurements, grid, settings),
-        tuple(sorted(pulses, key=lambda pulse: pulse.start_s)),
-        # The probability is that of the best answer that the template allows, which is no comfort if none fits.
+        tuple(pulses),
+        # Being the likeliest answer that the template allows is no comfort if none of them fits.
         (0.0 if misfit else confidence) if len(measurements) else None,
-        (misfit,) if misfit else _odd_amplitudes(pulses, posterior.problem.template.amplitude_hz),
+        (misfit,) if misfit else _oddities(pulses, posterior.problem.template),
     )
 
 
@@ -94,11 +98,16 @@ def _misfit(posterior: Posterior, mean: Floats, variance: Floats) -> str:
     return ""
 
 
-def _odd_amplitudes(pulses: list[FoundPulse], usual_hz: float) -> tuple[str, ...]:
-    odd = [pulse for pulse in pulses if not 0.55 < pulse.amplitude_hz / usual_hz < 1.6]
-    if not odd:
-        return ()
-    return (
-        f"The pulse at {odd[0].start_s * 1e3:.3f} ms is {odd[0].amplitude_hz * NT_PER_HZ:.0f} nT, where "
-        f"{usual_hz * NT_PER_HZ:.0f} nT is expected: the template may not explain the data. {_ADVICE}",
-    )
+def _oddities(pulses: list[FoundPulse], template: Template) -> tuple[str, ...]:
+    """Enough copies, at odd sizes or on top of one another, can mimic most shapes."""
+    usual_nt, doubt = template.amplitude_hz * NT_PER_HZ, f"the template may not explain the data. {_ADVICE}"
+    for before, after in pairwise(pulses):
+        if after.start_s - before.start_s < 0.95 * template.width_s:
+            return (
+                f"The pulses at {before.start_s * 1e3:.3f} and {after.start_s * 1e3:.3f} ms overlap: {doubt}",
+            )
+    for pulse in pulses:
+        if not 0.55 * usual_nt < (found_nt := pulse.amplitude_hz * NT_PER_HZ) < 1.6 * usual_nt:
+            where = f"The pulse at {pulse.start_s * 1e3:.3f} ms"
+            return (f"{where} is {found_nt:.0f} nT, where {usual_nt:.0f} nT is expected: {doubt}",)
+    return ()

@@ -6,11 +6,9 @@ from spinscope.recovery.noise import log_normal, log_student, student_weights
 from spinscope.recovery.pulses.problem import Guesses, Problem, scale_prior
 from spinscope_drivers.arrays import Floats
 
-_MOST_ROUNDS = 10
+_MOST_ROUNDS = 7
 _SETTLED = 0.03
 """In log probability: the gain that another step promises."""
-NEGLIGIBLE = 12.0
-"""A guess whose log evidence is this far below the best is dropped."""
 
 
 def polish(problem: Problem, guesses: Guesses, best_elsewhere: float) -> Guesses:
@@ -28,9 +26,11 @@ def polish(problem: Problem, guesses: Guesses, best_elsewhere: float) -> Guesses
         trials[rows] = np.where(
             kept[:, None], trials[rows] + steps, (trials[rows] + peaks.parameters[rows]) / 2
         )
-        hope = peaks.log_evidence[rows] + 3 * gains + (0 if round_number else 10)
-        in_the_race = hope > max(peaks.log_evidence.max(), best_elsewhere) - NEGLIGIBLE
-        rows = rows[(gains > _SETTLED) & (in_the_race | (rows == peaks.log_evidence.argmax()))]
+        # A guess goes on while the probability that it may yet gain is worth a round.
+        hope = peaks.log_evidence[rows] + 3 * gains + (0 if round_number else 4)
+        behind = np.maximum(max(peaks.log_evidence.max(), best_elsewhere) - hope, 0)
+        leads = (rows == peaks.log_evidence.argmax()) & (gains > 1)
+        rows = rows[(gains * np.exp(-behind) > _SETTLED) | leads]
         if len(rows) == 0:
             break
     return _distinct(peaks, problem)

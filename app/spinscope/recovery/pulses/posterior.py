@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 from spinscope.grid import Grid
 from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.noise import log_normal
-from spinscope.recovery.pulses.fit import NEGLIGIBLE, polish
+from spinscope.recovery.pulses.fit import polish
 from spinscope.recovery.pulses.problem import Guesses, Problem
 from spinscope.recovery.pulses.search import Beam, grow
 from spinscope.recovery.transforms import refuse_huge_matrix
@@ -16,13 +16,15 @@ from spinscope.settings.model import Settings
 from spinscope_drivers.arrays import Floats
 
 SEARCHED_PULSES = 3
-"""Up to this many are searched for together. More are added one by one, while that helps."""
+"""Up to this many are always tried."""
 MOST_PULSES = 24
 _FIT_WORK = 150_000
 """Guesses x kicks x lanes, for one round of the fit."""
 _MOST_GUESSES, _FEWEST_GUESSES, _GROWN = 60, 6, 3
-_UNKNOWN_PRIOR = 0.25
+_UNKNOWN_PRIOR = 0.12
 """Of a signal that is none of the guesses: pulses that the search missed, or another shape."""
+_NEGLIGIBLE = 12.0
+"""A guess whose log evidence is this far below the best is dropped."""
 _WEAK_SCALE = 0.3
 """A pulse below this share of the template's amplitude does not make two answers differ."""
 
@@ -52,7 +54,7 @@ class Posterior:
             found, expected = near.any(axis=2), near.any(axis=1)
             agrees = (found | (np.abs(best.scales) < _WEAK_SCALE)).all(axis=1)
             agrees &= (expected | (np.abs(level.scales) < _WEAK_SCALE)).all(axis=1)
-            whole, each = whole + probabilities @ agrees, each + probabilities @ found
+            whole, each = whole + float(probabilities @ agrees), each + probabilities @ found
         return min(float(whole), 1.0), each
 
     def matches(self, level: Guesses) -> np.ndarray:
@@ -68,46 +70,47 @@ def infer(measurements: Measurements, grid: Grid, settings: Settings) -> Posteri
     environments = np.arange(len(problem.model.environments))
     beams = [Beam(problem, int(environment)) for environment in environments]
     silence = Guesses.untried(environments, problem.model.background_prior(environments)[0])
-    levels = [polish(problem, silence, -np.inf)]
-    while _may_gain(levels, len(measurements)) and len(guesses := _next_guesses(problem, beams, levels[-1])):
+    levels, log_unknown = [polish(problem, silence, -np.inf)], _log_unknown(beams)
+    while _may_gain(levels, len(measurements), log_unknown) and len(
+        guesses := _next_guesses(problem, beams, levels[-1])
+    ):
         levels.append(polish(problem, guesses, max(level.log_evidence[0] for level in levels)))
-    log_unknown = _log_unknown(beams)
     log_total = float(logsumexp(np.concatenate([[log_unknown], *(level.log_evidence for level in levels)])))
-    floor = max(level.log_evidence[0] for level in levels) - NEGLIGIBLE
+    floor = max(level.log_evidence[0] for level in levels) - _NEGLIGIBLE
     kept = tuple(level.take(level.log_evidence > floor) for level in levels if level.log_evidence[0] > floor)
     return Posterior(problem, kept, log_total, float(np.exp(log_unknown - log_total)))
 
 
-def _may_gain(levels: list[Guesses], shots: int) -> bool:
-    count = len(levels)
+def _may_gain(levels: list[Guesses], shots: int, log_unknown: float) -> bool:
+    """Whether to try one more pulse: while the last one or two helped, or nothing yet explains the shots."""
+    count, evidence = len(levels), [level.log_evidence[0] for level in levels]
     if count <= SEARCHED_PULSES:
         return shots > 0
-    best = int(np.argmax([level.log_evidence[0] for level in levels]))
-    return count <= min(best + 2 if best >= SEARCHED_PULSES else 0, MOST_PULSES, shots // 3)
+    best = int(np.argmax(evidence))
+    helped = best >= max(SEARCHED_PULSES, count - 2) and 3 * count <= shots
+    lost = max(evidence) < log_unknown and count <= min(shots // 5, 3 * SEARCHED_PULSES)
+    return count <= MOST_PULSES and (helped or lost)
 
 
 def _next_guesses(problem: Problem, beams: list[Beam], previous: Guesses) -> Guesses:
     """With one more pulse than `previous`: from the beams, and from growing its best."""
-    environments, parameters = [], []
-    if previous.count < SEARCHED_PULSES:
-        work = (
-            (previous.count + 1)
-            * problem.kicks.shape[1]
-            * len(problem.data)
-            * len(problem.model.shots.bias_hz)
-        )
-        count = int(np.clip(_FIT_WORK // work, _FEWEST_GUESSES, _MOST_GUESSES))
-        found = [beam.extend(count) for beam in beams]
-        costs = np.concatenate([costs for _, costs in found])
-        order = np.argsort(costs, kind="stable")[:count]
-        # The scan cannot move the background, so every environment keeps its best however it ranks.
-        sizes = [len(costs) for _, costs in found]
-        order = np.union1d(order, (np.cumsum(sizes) - sizes)[np.array(sizes) > 0])
-        environments.append(np.repeat(np.arange(len(beams)), sizes)[order])
-        parameters.append(np.vstack([rows for rows, _ in found])[order])
-    parameters.append(grow(problem, previous.take(slice(1)), _GROWN))
-    environments.append(previous.environment[:1].repeat(len(parameters[-1])))
-    return Guesses.untried(np.concatenate(environments), np.vstack(parameters))
+    lanes = len(problem.data) * len(problem.model.shots.bias_hz)
+    work = (previous.count + 1) * problem.kicks.shape[1] * lanes
+    count = int(np.clip(_FIT_WORK // work, _FEWEST_GUESSES, _MOST_GUESSES))
+    parameters, costs = zip(*(beam.extend(count) for beam in beams), strict=True)
+    environments = np.repeat(np.arange(len(beams)), [len(each) for each in costs])
+    # The scan cannot move the background, so every environment keeps its best however it ranks.
+    firsts = np.unique(environments, return_index=True)[1]
+    every_cost = np.concatenate(costs)
+    ranked = np.argsort(every_cost, kind="stable")[:count]
+    kept = np.union1d(
+        ranked[every_cost[ranked] < min(beam.least_cost for beam in beams) + _NEGLIGIBLE], firsts
+    )
+    grown = grow(problem, previous.take(slice(1)), _GROWN)
+    return Guesses.untried(
+        np.append(environments[kept], previous.environment[:1].repeat(len(grown))),
+        np.vstack([np.vstack(parameters)[kept], grown]),
+    )
 
 
 def unknown_variances(power: Floats) -> Floats:

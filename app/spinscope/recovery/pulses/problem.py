@@ -10,7 +10,7 @@ from scipy.special import gammaln
 
 from spinscope.grid import Grid
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.noise import counting_sigmas, log_normal, radians_per_hz
+from spinscope.recovery.noise import counting_sigmas, log_normal, polarisations
 from spinscope.recovery.sensor_model import Response, SensorModel
 from spinscope.recovery.template import Template, quadrature, template_of
 from spinscope.settings.model import Settings
@@ -59,10 +59,12 @@ class Problem:
     def __init__(self, measurements: Measurements, grid: Grid, settings: Settings) -> None:
         self.grid, self.template = grid, template_of(settings.recovery)
         self.model = SensorModel(measurements.kind, measurements.positions, grid, settings)
-        self.data = measurements.values_hz * radians_per_hz(measurements, grid, settings)
+        self.data = polarisations(measurements, grid)
         self.counting_variance = counting_sigmas(measurements, grid, settings) ** 2
         self.kicks = np.array(quadrature(self.template, grid))
         self.step_s = scan_step_s(self.template, grid)
+        weights = np.array([environment.weight for environment in self.model.environments])
+        self._log_weights = np.log(weights / weights.sum())
         # The core of a pulse lies within the window, and two cores overlap by half at most.
         self.first_s = -self.template.core_s[0]
         self.span_s = max(grid.duration_s - self.template.width_s, self.step_s)
@@ -84,13 +86,13 @@ class Problem:
 
     def log_prior_of_places(self, guesses: Guesses) -> Floats:
         """Of the environment, the number of pulses and their starts."""
-        count, weights = guesses.count, np.array([each.weight for each in self.model.environments])
+        count = guesses.count
         of_count = np.log(0.22) + max(count - 3, 0) * np.log(0.35)
         outside_s = np.abs(guesses.starts_s - self.first_s - self.span_s / 2) - self.span_s / 2
         crowded_s = self.gap_s - np.diff(np.sort(guesses.starts_s, axis=1), axis=1)
         trespass = np.maximum(np.hstack([outside_s, crowded_s]) / (2 * self.step_s), 0)
         return np.asarray(
-            np.log(weights / weights.sum())[guesses.environment]
+            self._log_weights[guesses.environment]
             + (of_count + gammaln(count + 1) - count * np.log(self.span_s))
             - np.minimum(trespass**2 / 2, 8).sum(axis=1)
         )

@@ -14,7 +14,7 @@ _WORST_SHOT = 25.0
 
 @kernel(fastmath=True)
 def scan(parents: NDArray[np.intp], table: Floats, shots: Floats, gap: int, costs: Floats) -> None:
-    """Fill costs[0, parent, start] with minus the log likelihood, and costs[1] likewise if more pulses follow.
+    """Fill costs[0, parent, start] with minus the log likelihood, and costs[1] if more pulses follow.
 
     A row of `parents` lists starts, as columns of `table`. table[0] + i table[1] is a pulse's turn Z [shot,
     start], and table[2] the variance that it brings. By first-order Magnus, P = Im(sum Z) sin(r)/r with r =

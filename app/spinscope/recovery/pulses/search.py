@@ -14,7 +14,8 @@ _ROUGHNESS = 0.02
 """The scan's variance for each squared turn: from amplitudes, starts between its steps, and its model."""
 _SCAN_WORK = 2_000_000
 """Parents x starts x shots, for one scan."""
-_MOST_PARENTS, _FEWEST_PARENTS = 300, 12
+_MOST_PARENTS, _FEWEST_PARENTS = 200, 12
+_COST_OF_A_PULSE, _HOPELESS = 3.0, 10.0
 
 
 def probe(problem: Problem, guess: Guesses, *, steady: bool = False) -> tuple[Complexes, Floats, Floats]:
@@ -65,31 +66,48 @@ class Beam:
         turns, mean, variance = probe(problem, silence)
         strength = np.abs(probe(problem, silence, steady=True)[0]) ** 2
         scatter = np.maximum(strength - np.abs(turns) ** 2, 0) / 2 + _ROUGHNESS * strength
+        # Beyond a radian or so, the scan's model of the response is of little use.
+        scatter += np.minimum((strength / 4) ** 3, 10)
         self.table = np.array([turns.real, turns.imag, scatter])
-        self.power = np.mean(strength, axis=1) / 2
+        self.power = np.minimum(np.mean(strength, axis=1) / 2, 1)
         self.shots = np.array(
             [problem.data - mean, variance + problem.counting_variance, scatter.mean(axis=1)]
         )
+        weights = self.power / (self.shots[1] + self.power) ** 2
+        seen = weights @ (self.shots[0] ** 2 - self.shots[1]) / (weights @ self.power + 1e-12)
+        # The sensor saturates, so several pulses show less than their power.
+        self.apparent_pulses = float(seen * (1 + seen / 2))
         self.parents: Indices = np.zeros((1, 0), dtype=np.intp)
+        self._open_costs: Floats | None = None
+        self.least_cost = float(np.sum(self.shots[0] ** 2 / self.shots[1] + np.log(self.shots[1])) / 2)
+        """Of any guess so far, less the price of the pulses that it does without."""
 
     def extend(self, count: int) -> tuple[Floats, Floats]:
         """Parameters and costs of up to `count` of the best guesses."""
+        if self._open_costs is not None:
+            self.parents = self._next_parents(self._open_costs)
         costs = np.empty((2, len(self.parents), self.table.shape[2]))
         gap = int(np.ceil(self.problem.gap_s / self.problem.step_s))
-        scan(self.parents, self.table, np.vstack([self.shots, 0.7 * self.power]), gap, costs)
+        to_come = np.clip(self.apparent_pulses - self.parents.shape[1] - 1, 0.7, 2.5)
+        scan(self.parents, self.table, np.vstack([self.shots, to_come * self.power]), gap, costs)
         starts, least = self._best(costs[0], valleys(costs[0]), count, cell=4)
-        width = int(np.clip(_SCAN_WORK // max(self.table[0].size, 1), _FEWEST_PARENTS, _MOST_PARENTS))
-        # A first pulse's valley is moved by the pulses still to come, so its slopes are kept too.
-        places = valleys(costs[1]) if self.parents.size else np.arange(costs[1].size)
-        self.parents = self._best(costs[1], places, width, cell=1)[0]
+        self._open_costs, self.least_cost = costs[1], least.min(initial=self.least_cost - _COST_OF_A_PULSE)
         background_hz = self.background_hz.repeat(len(starts), axis=0)
         return np.hstack([background_hz, self.problem.trial_starts_s[starts], np.ones(starts.shape)]), least
+
+    def _next_parents(self, costs: Floats) -> Indices:
+        width = int(np.clip(_SCAN_WORK // max(self.table[0].size, 1), _FEWEST_PARENTS, _MOST_PARENTS))
+        # A first pulse's valley is moved by the pulses still to come, so its slopes are kept too.
+        places = valleys(costs) if self.parents.size else np.arange(costs.size)
+        parents, least = self._best(costs, places, width, cell=1)
+        return parents[least < least.min(initial=np.inf) + _HOPELESS]
 
     def _best(self, costs: Floats, places: Indices, count: int, cell: int) -> tuple[Indices, Floats]:
         """No two in one cell of that many steps."""
         parent, start = _least(costs, places, count * (2 + cell))
         starts = np.sort(np.column_stack([self.parents[parent], start]), axis=1)
-        keys = (starts // cell) @ (costs.shape[1] ** np.arange(starts.shape[1]))
+        # With many pulses this overflows, and is then a hash.
+        keys = (starts // cell) @ (1_000_003 ** np.arange(starts.shape[1]))
         firsts = np.sort(np.unique(keys, return_index=True)[1])[:count]
         return starts[firsts], costs[parent, start][firsts]
 
