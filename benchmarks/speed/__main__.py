@@ -19,6 +19,7 @@ ROWS = (
     "batch",
     "lasso",
     "lasso_large",
+    "studies",
     "imaging",
 )
 
