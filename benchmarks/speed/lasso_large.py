@@ -10,7 +10,7 @@ from benchmarks.speed.harness import Comparison, best_time
 from benchmarks.speed.lasso_peers import Problem, compare
 from benchmarks.speed.report import duration
 from spinscope.grid import Grid
-from spinscope.recovery.lasso_gram import FourierGram
+from spinscope.recovery.lasso_gram import fourier_gram
 from spinscope.signals import random_pulses
 
 _SAMPLE_NOISE_HZ = 50.0
@@ -35,7 +35,7 @@ def _problem(points: int, seed: int) -> Problem:
 
 
 def _scaling(problem: Problem) -> str:
-    gram = FourierGram(
+    gram = fourier_gram(
         problem.harmonics, problem.coefficients_hz, np.ones(len(problem.harmonics)), problem.points
     )
     product = np.empty(problem.points - 1)

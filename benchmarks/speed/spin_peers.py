@@ -59,7 +59,7 @@ def qutip_ladder(rows: Sequence[ShotRow], method: str) -> Ladder:
     def run(tolerance: float) -> Floats:
         return np.abs([propagate(row, tolerance) for row in rows]) ** 2
 
-    for exponent in range(5, 12):
+    for exponent in range(7, 12):
         yield f"{method}, tolerance 1e-{exponent}", partial(run, 10.0**-exponent)
 
 

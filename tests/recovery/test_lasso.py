@@ -20,8 +20,8 @@ ROWS = {
     "fractional": lambda rng, n: rng.uniform(1, n - 1, 6 * n // 10),
     "aliased": lambda rng, n: rng.integers(-n, 3 * n, n).astype(float),
 }
-# 100 is solved directly; 405 by transforms of length 2N, and 401, a prime, by padded ones.
-SIZES = [100, 401, 405]
+# 100 is solved directly and the others by FFT, which folds odd and even lengths differently.
+SIZES = [100, 401, 404]
 
 
 def problem(rows, points, seed=0):

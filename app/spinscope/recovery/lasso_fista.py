@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from spinscope.recovery.lasso_finish import MAX_SUPPORT, finish, new_support, violation
-from spinscope.recovery.lasso_gram import FourierGram, fill_normal_equations, multiply_sparse
+from spinscope.recovery.lasso_gram import fill_normal_equations, fourier_gram, multiply_sparse
 from spinscope_drivers.arrays import Floats
 from spinscope_drivers.jit import kernel
 
@@ -72,7 +72,10 @@ def solve_by_fft(
     for p in range(len(out)):
         if not np.isfinite(harmonics[p] + coefficients_hz[p] + weights[p]).all():
             return INVALID
-        gram, support = FourierGram(harmonics[p], coefficients_hz[p], weights[p], size + 1), new_support(size)
+        gram, support = (
+            fourier_gram(harmonics[p], coefficients_hz[p], weights[p], size + 1),
+            new_support(size),
+        )
         x[:] = out[p, 0]
         gram.multiply(x, x_product)
         for n, lambda_hz in enumerate(lambdas_hz):

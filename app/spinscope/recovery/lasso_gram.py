@@ -12,6 +12,7 @@ repeated, fractional or weighted, is a Toeplitz matrix minus a Hankel one:
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spinscope_drivers.arrays import Floats
 from spinscope_drivers.jit import kernel
@@ -82,39 +83,71 @@ def gram_entry(lags: Floats, size: int, i: int, j: int) -> float:
     return entry
 
 
-class FourierGram:
-    """G x in N log N: the convolution of c with the odd extension of x."""
+class DiagonalGram:
+    """G x in N log N for whole harmonics, where the sine transform makes G diagonal."""
 
     def __init__(self, harmonics: Floats, coefficients_hz: Floats, weights: Floats, points: int) -> None:
-        whole = np.rint(harmonics)
-        # A frequency divided by the grid's step is often a rounding error away from a whole number.
-        if np.abs(harmonics - whole).max() < 1e-10:
-            bins = (whole % (2 * points)).astype(np.intp)
-            totals = [np.bincount(bins, each, 2 * points) for each in (weights, weights * coefficients_hz)]
-            of_weights, of_data = np.fft.rfft(totals)
-            half = of_weights.real / (2 * points**2)
-            self.lags = np.concatenate([half[:0:-1], half, half[-2:0:-1]])
-            self.target = -of_data.imag[1:points] / points
-            # Then c has period 2N, and the convolution may wrap round.
-            length = 2 * points if _smooth_length(2 * points) == 2 * points else _smooth_length(3 * points)
-        else:
-            self.lags, self.target = np.empty(3 * points), np.empty(points - 1)
-            fill_normal_equations(harmonics, coefficients_hz, weights, self.lags, self.target)
-            length = _smooth_length(3 * points)
-        self._odd = np.zeros(length)
-        self._odd[: 2 * points], self._odd[-points:] = self.lags[points:], self.lags[:points]
-        self._spectrum = np.fft.rfft(self._odd)
-        self._odd[:] = 0
+        bins = (np.rint(harmonics) % (2 * points)).astype(np.intp)
+        totals = [np.bincount(bins, each, 2 * points) for each in (weights, weights * coefficients_hz)]
+        of_weights, of_data = np.fft.rfft(totals)
+        half = of_weights.real / (2 * points**2)
+        self.lags = np.concatenate([half[:0:-1], half, half[-2:0:-1]])
+        self.target = -of_data.imag[1:points] / points
+        self._gains = (totals[0][1:points] + totals[0][:points:-1]) / points**2
+        self._sines, self._folded = np.sin(np.arange(1, points) * (np.pi / points)), np.zeros(points)
 
     def multiply(self, x: Floats, product: Floats) -> None:
-        # The transform of the odd extension is twice the imaginary part of that of x.
-        self._odd[1 : len(x) + 1] = x
-        spectrum = np.fft.rfft(self._odd).imag * self._spectrum
-        spectrum *= 2j
-        product[:] = np.fft.irfft(spectrum, len(self._odd))[1 : len(x) + 1]
+        self._transform(x, product)
+        product *= self._gains
+        self._transform(product, product)
+
+    def _transform(self, x: Floats, out: Floats) -> None:
+        """The DST-I by a real FFT of length N, which is half the work of the usual 2N."""
+        _fold(x, self._sines, self._folded)
+        _unfold(np.fft.rfft(self._folded), out)
 
 
-def _smooth_length(least: int) -> int:
-    """The first length from `least` up whose transform is quick."""
-    odd_parts = (3**threes * 5**fives for threes in range(4) for fives in range(6))
-    return int(min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts))
+@kernel
+def _fold(x: Floats, sines: Floats, folded: Floats) -> None:
+    for j in range(len(x)):
+        mirror = x[np.uint64(len(x) - 1 - j)]
+        folded[j + 1] = sines[j] * (x[j] + mirror) + (x[j] - mirror) / 2
+
+
+@kernel
+def _unfold(spectrum: NDArray[np.complex128], out: Floats) -> None:
+    """The imaginary parts are the even harmonics, and the real parts the steps between the odd ones."""
+    odd = -spectrum[0].real / 2
+    for k in range((len(out) + 1) // 2):
+        odd += spectrum[k].real
+        out[2 * k] = odd
+    for k in range(len(out) // 2):
+        out[2 * k + 1] = -spectrum[k + 1].imag
+
+
+class ConvolvingGram:
+    """G x in N log N for any harmonics: the convolution of c with the odd extension of x."""
+
+    def __init__(self, harmonics: Floats, coefficients_hz: Floats, weights: Floats, points: int) -> None:
+        from scipy.fft import next_fast_len
+
+        self.lags, self.target = np.empty(3 * points), np.empty(points - 1)
+        fill_normal_equations(harmonics, coefficients_hz, weights, self.lags, self.target)
+        self._padded = np.zeros(next_fast_len(3 * points, real=True))
+        self._padded[: 2 * points], self._padded[-points:] = self.lags[points:], self.lags[:points]
+        # The transform of the odd extension of x is 2i times the imaginary part of that of x.
+        self._spectrum = 2j * np.fft.rfft(self._padded)
+        self._padded[:] = 0
+
+    def multiply(self, x: Floats, product: Floats) -> None:
+        self._padded[1 : len(x) + 1] = x
+        spectrum = np.fft.rfft(self._padded).imag * self._spectrum
+        product[:] = np.fft.irfft(spectrum, len(self._padded))[1 : len(x) + 1]
+
+
+def fourier_gram(
+    harmonics: Floats, coefficients_hz: Floats, weights: Floats, points: int
+) -> DiagonalGram | ConvolvingGram:
+    # A frequency divided by the grid's step is often a rounding error away from a whole number.
+    whole = np.abs(harmonics - np.rint(harmonics)).max() < 1e-10
+    return (DiagonalGram if whole else ConvolvingGram)(harmonics, coefficients_hz, weights, points)
