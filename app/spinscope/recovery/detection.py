@@ -20,7 +20,7 @@ FALSE_ALARM = 0.01
 _WEAKEST_PEAK = 0.06
 _WEAKEST_SHARE = 0.3
 """Of the strongest pulse. The sensor's non-linearity makes echoes below this."""
-_MOST_PEAKS = 200
+_MOST_PEAKS, _FEW_PEAKS = 200, 25
 _MODEL_ERROR = 0.3
 _BACKGROUND_HZ = 500.0
 """The size of slow field to allow for."""
@@ -93,6 +93,12 @@ class _TemplateFit:
     def confirm(self, starts_s: Floats, sign: int) -> tuple[Floats, Floats, float]:
         """The starts and scales of the pulses that hold up, and the misfit that they leave."""
         starts_s = starts_s[: max(int(self.telling) - 2, 0) // 3]
+        while len(starts_s) > _FEW_PEAKS:
+            # A long window has hundreds of noise peaks, too many to weigh one at a time.
+            margins = self._fit(starts_s, sign)[1]
+            if np.median(margins) > 0.5:
+                break
+            starts_s = starts_s[margins > np.median(margins)]
         starts_s = self._sharpen(starts_s, sign) if len(starts_s) else starts_s
         while len(starts_s):
             scales, margins, misfit = self._fit(starts_s, sign)
