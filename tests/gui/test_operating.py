@@ -163,6 +163,18 @@ def test_a_waveform_comes_from_a_table(open_window, tmp_path):
     assert user.run().truth.trace is not None
 
 
+@pytest.mark.parametrize("protocol", list(PROTOCOLS))
+def test_every_protocol_draws_in_every_view(open_window, protocol):
+    small = {"grid.points": 8, "grid.duration_ms": 1, "signal.pulses_ms": "0.3", "run.track_bias_every": 5}
+    user = open_window({"run.protocol": protocol, "run.shots": 3, **small})
+    snapshot = user.run()
+    assert len(user.panel("Coefficients").measured.x) == len(snapshot.used) > 0
+    assert len(user.panel("Waveform").series.recovered.x) == 7
+    user.window.run_bar.slider.setValue(0)
+    user.settle()
+    assert user.caption("Waveform").startswith("before the first shot")
+
+
 def test_every_preset_and_example_can_be_run():
     assert len(shipped.presets()) >= 4 and len(shipped.example_signals()) >= 3
     for path in shipped.presets().values():

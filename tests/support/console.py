@@ -17,7 +17,7 @@ from spinscope.gui.panels.registry import PANELS
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 # Long enough for numba to compile on a busy machine. Nothing waits this long unless it fails.
-PATIENCE_MS = 40_000
+PATIENCE_MS = 180_000
 
 
 class User:

@@ -33,4 +33,6 @@ def watch(
     from spinscope.gui.application import run_window
     from spinscope.gui.state.context import Launch
 
-    raise typer.Exit(run_window(Launch(settings, usual_settings_path(), watch=folder, watch_values=values)))
+    raise typer.Exit(
+        run_window(Launch(settings, usual_settings_path(), watch=folder.resolve(), watch_values=values))
+    )

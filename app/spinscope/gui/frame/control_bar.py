@@ -85,7 +85,7 @@ class ControlBar(QWidget):
             return ["Watching", viewer.stale or "reading the run…"], 0, 1
         snapshot = view.snapshot
         done = len({shot.attempt.shot_index for shot in snapshot.shots if shot.attempt.accepted} - {None})
-        planned = len(snapshot.manifest.plan.shots)
+        planned = view.planned
         words = ["Watching, read-only", f"{done} of {planned} shots"]
         if viewer.stale:
             words.append(f"STALE: {viewer.stale}")

@@ -63,6 +63,8 @@ class ComparePanel(Panel):
         score = snapshot.score
         axes = self.figure.add_axes("False positives (%)", "True (%)", row=index, column=1)
         axes.frame(x=(-2.0, 102.0), y=(-4.0, 104.0))
+        for side in ("bottom", "left"):
+            axes.item.getAxis(side).setTickSpacing(50, 50)
         if score is None or score.roc is None:
             axes.set_title("No truth to score" if score is None else "AUC undefined")
             return

@@ -82,7 +82,9 @@ class ImagePanel(PlotPanel):
             self._shown, (rows, columns) = layer, layer.pixels.shape
             self.image.setImage(layer.pixels, levels=layer.levels)
             self.colour_bar.setLevels(layer.levels)
-            self.colour_bar.getAxis("right").setLabel("Optical density" if name == DENSITY else "Counts")
+            scale = self.colour_bar.getAxis("right")
+            scale.setLabel("Optical density" if name == DENSITY else "Counts")
+            scale.resizeEvent()  # Which centres the label.
             # A region's row and column are those of a pixel's centre.
             self.image.setRect(QRectF(-0.5, -0.5, columns, rows))
             self.axes.frame(x=(-0.5, columns - 0.5), y=(-0.5, rows - 0.5))

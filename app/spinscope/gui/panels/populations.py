@@ -41,7 +41,7 @@ class PopulationsPanel(PlotPanel):
             mine = [bool(shot.left_out) == is_left_out for shot in shots]
             values = [total if wanted else math.nan for total, wanted in zip(totals, mine, strict=True)]
             series.set(self._numbers if any(mine) else (), values if any(mine) else ())
-        span = (0.0, max(view.newest, len(view.snapshot.manifest.plan.shots)) + 1.0)
+        span = (0.0, max(view.newest, view.planned) + 1.0)
         self.above.frame(x=span, y=(-4.0, 104.0))
         top = 1.08 * max([1.0, *totals])
         step = 10 ** math.floor(math.log10(top))

@@ -19,6 +19,7 @@ class RocPanel(PlotPanel):
         super().__init__(context)
         self.axes = self.figure.add_axes("False positives (%)", "True positives (%)")
         self.axes.frame(x=(-2.0, 102.0), y=(-2.0, 102.0))
+        self.axes.item.getAxis("bottom").setTickSpacing(50, 50)
         self.axes.line("", "border", dashed=True, width=1).set((0, 100), (0, 100))
         self.curve = self.axes.line("", "blue", width=2.5)
         self.point = self.axes.points("", "pink", size=11)

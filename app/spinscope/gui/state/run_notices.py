@@ -4,6 +4,7 @@ from pathlib import Path
 
 from spinscope.acquisition.events import RunState
 from spinscope.gui.state.context import Context
+from spinscope.sequence.protocols import PROTOCOLS
 from spinscope.storage.library import ListedRun, interrupted_runs, runs_folder
 
 _TOPIC, _OFFER = "run", "interrupted"
@@ -39,7 +40,9 @@ def offer_to_resume(context: Context) -> None:
 
 def _offer(context: Context, runs: list[ListedRun]) -> None:
     declined = _declined(context)
-    waiting = [run for run in runs if run.manifest and str(run.path) not in declined]
+    # A calibration scan has no protocol, and is begun again instead.
+    runs = [run for run in runs if run.manifest and run.manifest.settings.run.protocol in PROTOCOLS]
+    waiting = [run for run in runs if str(run.path) not in declined]
     if not waiting or context.station.busy_with:
         return
     path, manifest = waiting[0].path, waiting[0].manifest

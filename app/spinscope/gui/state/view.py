@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spinscope.gui.state.pictures import Picture
+from spinscope.sequence.protocols import PROTOCOLS
 from spinscope.storage.choices import Choices
 from spinscope_drivers.arrays import Floats
 
@@ -61,6 +62,14 @@ class View:
     @property
     def path(self) -> Path:
         return self.snapshot.path
+
+    @property
+    def planned(self) -> int:
+        """For an adaptive run that has yet to finish, the most shots that it may take."""
+        manifest = self.snapshot.manifest
+        protocol = PROTOCOLS.get(manifest.settings.run.protocol)
+        growing = protocol is not None and protocol.adaptive and not manifest.finished
+        return max(len(manifest.plan.shots), manifest.settings.run.shots if growing else 0)
 
     @property
     def position(self) -> str:
