@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spinscope.cli.common import progress_bar
-from spinscope.errors import InputError
 
 if TYPE_CHECKING:
     from spinscope.analysis.model import RunModel
@@ -50,29 +49,23 @@ def read_folder(
     roles: str | None = None,
 ) -> "RunModel":
     """A run keeps its own settings, but for the analysis. Another program's shots take all of the user's."""
-    from spinscope.analysis.model import RunModel
+    from spinscope.analysis.opening import open_with_changes
     from spinscope.settings.loading import assignment_changes, file_changes, load_settings
-    from spinscope.storage.choices import Choices, is_analysis_setting
+    from spinscope.storage.choices import is_analysis_setting
     from spinscope.storage.foreign import ForeignOptions
-    from spinscope.storage.opening import is_foreign, open_source
 
-    changes = assignment_changes(assignments)
-    if is_foreign(folder):
-        known_signal = any(change.name.startswith("signal.") for change in changes)
-        options = ForeignOptions(frequency_table, frequency_global, roles, known_signal)
-        source = open_source(folder, load_settings(settings_file, assignments), options)
-        changes = [change for change in changes if is_analysis_setting(change.name)]
-    else:
-        source = open_source(folder)
-        if frequency_table or frequency_global or roles:
-            raise InputError(
-                f"{folder}: is a Spinscope run, and knows its own frames and frequencies. "
-                "--frequencies, --frequency-global and --roles are for another program's shots."
-            )
     from_file = [] if settings_file is None else file_changes(settings_file)
-    changes = [*(change for change in from_file if is_analysis_setting(change.name)), *changes]
-    model = RunModel(source, Choices() if original else None)
-    model.set_choices(model.choices.with_settings({change.name: change.value for change in changes}))
+    changes = [
+        *(each for each in from_file if is_analysis_setting(each.name)),
+        *assignment_changes(assignments),
+    ]
+    model = open_with_changes(
+        folder,
+        {change.name: change.value for change in changes},
+        lambda: load_settings(settings_file),
+        ForeignOptions(frequency_table, frequency_global, roles),
+        original=original,
+    )
     with progress_bar("Reading shots") as progress:
         model.refresh(progress)
     return model
