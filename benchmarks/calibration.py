@@ -6,6 +6,7 @@ python -m benchmarks.calibration --first-seed 1000 --seeds 20
 import argparse
 import math
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -37,15 +38,20 @@ def pulse_volts(hidden: Hidden, rabi_hz: float) -> float:
 
 def truths(hidden: Hidden, settings: Settings) -> dict[tuple[str, str], float]:
     """By step and quantity, in the report's units."""
-    assert hidden.coil_bandwidth_hz is not None
+    bandwidth_hz, tone_hz = hidden.coil_bandwidth_hz or math.inf, 9405.0
+    # The twin's atoms feel the coil's mean over each sample of the card, which smooths it a little more.
+    kept = float(np.sinc(tone_hz / settings.daq.sample_rate_hz)) ** 2 / math.hypot(1, tone_hz / bandwidth_hz)
+    # The twin's amplifier acts on the samples, which are larger than the carrier by the hold's loss.
+    held = float(np.sinc(settings.sensor.larmor_hz / settings.awg.sample_rate_hz))
+    hidden = replace(hidden, rf_compression_per_v2=hidden.rf_compression_per_v2 / held**2)
     return {
         ("resonance", "Larmor frequency"): (settings.sensor.larmor_hz + hidden.larmor_offset_hz) / 1e3,
         ("rabi", "Gain"): hidden.rabi_hz_per_v,
         ("rabi", "Compression"): hidden.rf_compression_per_v2,
         ("pulse", "Amplitude"): pulse_volts(hidden, settings.sensor.pulse_rabi_hz),
         ("coil", "Gain"): hidden.coil_hz_per_v * NT_PER_HZ,
-        ("coil", "Lag"): 1e6 * (1 / (math.tau * hidden.coil_bandwidth_hz) - hidden.trigger_delay_s),
-        ("coil", "Bandwidth"): hidden.coil_bandwidth_hz / 1e3,
+        ("coil", "Lag"): 1e6 * (1 / (math.tau * bandwidth_hz) - hidden.trigger_delay_s),
+        ("coil", "Loss at 9.4 kHz"): 100 * (1 - kept),
         ("mains", "Crest"): hidden.mains_crest_s * 1e3,
     }
 

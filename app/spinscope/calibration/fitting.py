@@ -7,7 +7,7 @@ feels its bias in second order.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -21,6 +21,7 @@ from spinscope_drivers.arrays import Floats
 
 _OFFSET, _LOG_GAIN, _MAINS = 0, 1, slice(-2 * len(MAINS_HARMONICS), None)
 _MOST_ROUNDS = 12
+_MOST_NOISE_ROUNDS = 4
 _SETTLED_SIGMAS = 0.1
 
 
@@ -32,6 +33,7 @@ class Observation:
     scan: int
     order: int
     """Its place in the scan, retakes counted."""
+    survey: bool = False
 
 
 @dataclass(frozen=True)
@@ -93,13 +95,15 @@ def before_any_shot(settings: Settings) -> Fit:
     return Fit(mean, np.diag(spread.vector() ** 2), (mean, spread))
 
 
-def refit(start: Fit, observations: Sequence[Observation], *, fit_noise: bool = True) -> Fit:
+def refit(start: Fit, observations: Sequence[Observation]) -> Fit:
     """The nearest optimum, so `start` must put each new shot on the right fringe."""
     problem = _Problem(start, observations)
     problem.settle()
-    for _ in range(2 if fit_noise else 0):
-        problem.noise = likeliest_noise(problem.cost, problem.noise)
+    for _ in range(_MOST_NOISE_ROUNDS):
+        before, problem.noise = problem.noise, likeliest_noise(problem.cost, problem.noise)
         problem.settle()
+        if np.allclose(astuple(before), astuple(problem.noise), rtol=0.3, atol=0):
+            break
     return problem.result(start)
 
 
@@ -158,6 +162,7 @@ class _Problem:
         predict, rig, step = self._predictor.polarisations, self._rig(self._scaled), 1e-7
         centre, reach_hz = predict(rig, self._bias_hz), math.sqrt(3) * self._spread_hz
         above, below = predict(rig, self._bias_hz + reach_hz), predict(rig, self._bias_hz - reach_hz)
+        self._centre, self._angles = centre, self._predictor.rf_angles(rig)
         self._slope = (above - below) / (2 * reach_hz)
         self._bend = (above + below - 2 * centre) / 6
         nudged = self._scaled + step * np.eye(self._scaled.size)
@@ -170,7 +175,9 @@ class _Problem:
 
     def _covariance(self, noise: Noise) -> Floats:
         jitter = noise.rabi_jitter * self._jacobian[:, _LOG_GAIN] / self._scale[_LOG_GAIN]
-        own = self._sigma**2 + noise.polarisation_sd**2 + jitter**2 + 2 * self._bend**2
+        # At the top of a fringe the jitter has no first order, and its second must stand in.
+        rounding = 0.5 * self._angles**2 * self._centre * noise.rabi_jitter**2
+        own = self._sigma**2 + noise.polarisation_sd**2 + jitter**2 + 2 * (self._bend**2 + rounding**2)
         shared = np.outer(self._slope, self._slope) * noise.bias_covariance(self._lags)
         return np.asarray(shared + np.diag(own))
 

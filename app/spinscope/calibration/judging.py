@@ -14,6 +14,8 @@ Shots = Mapping[Observation, Point]
 
 _OUTLIER_SIGMAS = 4.5
 _WORST_RMS_SIGMAS = 2.2
+_WORST_RMS = 0.17
+_WORST_PHASE_JITTER = 0.45
 _FEWEST_SHARE = 0.75
 _LEAST_CONTRAST = 0.7
 _CURVE_POINTS = 97
@@ -31,6 +33,12 @@ def take_in(start: Fit, earlier: Sequence[Observation], shots: Shots, planned: i
     rms = math.sqrt(float(np.mean(np.square(surprises))))
     if not rms <= _WORST_RMS_SIGMAS:
         return fit, f"The shots lie {rms:.1f} standard deviations from the fit."
+    # Noise can be fitted large enough to make anything unsurprising, such as shots of random phase.
+    if not (left := _unexplained(fit, [each for each in shots if each in fit.surprises])) <= _WORST_RMS:
+        return fit, f"The shots scatter by {left:.2f} about the fit."
+    longest = float(Predictor([each.probe for each in shots]).rf_angles(fit.rig).max())
+    if not fit.noise.rabi_jitter * longest <= _WORST_PHASE_JITTER:
+        return fit, f"The Rabi frequency varies by {fit.noise.rabi_jitter:.1%}: too much to count its cycles."
     if fit.rig.contrast < _LEAST_CONTRAST:
         return fit, f"The fit needs a contrast of only {fit.rig.contrast:.0%}."
     return fit, ""
@@ -45,11 +53,16 @@ def draw(scan: Scan, shots: Shots, fit: Fit) -> tuple[Series, ...]:
 
 
 def _climb(fit: Fit, earlier: Sequence[Observation], shots: Shots) -> Fit:
-    rungs = sorted({point.rung for point in shots.values()})
-    for rung in rungs:
+    for rung in sorted({point.rung for point in shots.values()}):
         reached = [each for each, point in shots.items() if point.rung <= rung]
-        fit = refit(fit, [*earlier, *reached], fit_noise=rung == rungs[-1])
+        fit = refit(fit, [*earlier, *reached])
     return fit
+
+
+def _unexplained(fit: Fit, shots: Sequence[Observation]) -> float:
+    bias_hz = np.array([fit.bias_hz[each][0] for each in shots])
+    expected = Predictor([each.probe for each in shots]).polarisations(fit.rig, bias_hz)
+    return math.sqrt(float(np.mean((expected - [each.polarisation for each in shots]) ** 2)))
 
 
 def _without_outliers(fit: Fit, shots: Shots, most: int) -> Fit:

@@ -99,6 +99,7 @@ class Predictor:
         self._tone_v /= np.sinc(self._tone_hz * self._length_s)
         self._detuning_hz = settings.sensor.larmor_hz - self._carrier_hz
         self._mains = mains_basis(origin_s + self._time_s, settings.timing.mains_hz)
+        self._volt_seconds = self._sum(self._volts * self._length_s)
         length_s = self._sum(self._length_s)
         self.mean_mains = np.array([self._sum(self._length_s * term) / length_s for term in self._mains.T]).T
         """`mains_basis`, averaged over each shot."""
@@ -116,9 +117,12 @@ class Predictor:
             field_hz += bias_hz[self._shot]
         turns = 2 * np.pi * np.array([rabi_hz * self._x_s, rabi_hz * self._y_s, field_hz * self._length_s])
         ideal = final_polarisations(turns, 2 * np.pi * rig.quadratic_hz * self._length_s, self._ends)
-        driven = self._sum(2 * np.pi * rabi_hz * self._length_s)
-        damping = np.exp(np.minimum(-0.5 * rig.rabi_variance * driven**2, 1.0))
+        damping = np.exp(np.minimum(-0.5 * rig.rabi_variance * self.rf_angles(rig) ** 2, 1.0))
         return np.asarray(rig.baseline + rig.contrast * damping * ideal)
+
+    def rf_angles(self, rig: Rig) -> Floats:
+        """Roughly how far the RF turns the spin in each shot."""
+        return 2 * np.pi * rig.rabi_hz_per_v * self._volt_seconds
 
     def _sum(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self._shot, values), dtype=np.float64)

@@ -24,7 +24,7 @@ class Noise:
 
 
 # Without an upper bound, noise could explain any scan, and no fit would ever be poor.
-_LEAST, _MOST = Noise(3.0, 0.2, 0.001, 1e-6), Noise(2000.0, 100.0, 0.05, 3e-3)
+_LEAST, _MOST = Noise(3.0, 0.2, 0.001, 1e-6), Noise(2000.0, 100.0, 0.05, 0.02)
 _LOG_SPREAD = np.array([1.0, 1.5, 1.5, 1.5])
 
 

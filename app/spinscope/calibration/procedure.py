@@ -135,8 +135,9 @@ class Procedure:
         return result
 
     def _judge(self, step: Step, scan: Scan, shots: Shots, result: StepResult) -> StepResult:
-        start = step.guess(self._fit, self._trusted, list(shots)) if shots else self._fit
-        fit, misfit = take_in(start, self._trusted, shots, len(scan.points))
+        earlier = [each for each in self._trusted if not (each.survey and step.drops_survey)]
+        start = step.guess(self._fit, earlier, list(shots)) if shots else self._fit
+        fit, misfit = take_in(start, earlier, shots, len(scan.points))
         result = result.replace(x_label=scan.x_label, series=draw(scan, shots, fit))
         if misfit:
             return _concluded(result, Conclusion((), problem=f"{misfit} {step.misfit_advice}"))
@@ -196,12 +197,12 @@ class Procedure:
 
 
 def _observe(scan: Scan, counted: Sequence[Counted], number: int) -> Shots:
-    shots = {}
+    shots, survey = {}, scan.slack >= regions.SURVEY_SLACK
     for each in counted:
         if each.reading.usable:
             point, sigma = scan.points[each.index], math.hypot(each.reading.polarisation_sigma, scan.slack)
             probe = scan.probe(point.series, point.x)
-            shots[Observation(probe, each.reading.polarisation, sigma, number, each.order)] = point
+            shots[Observation(probe, each.reading.polarisation, sigma, number, each.order, survey)] = point
     return shots
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from spinscope.acquisition.bench import Bench, CancelledError
+from spinscope.acquisition.bench import Bench, CancelledError, DeviceFailedError
 from spinscope.acquisition.events import AttemptSaved, Event, RunState, StateChanged
 from spinscope.acquisition.simple import RunStoppedError, run_to_end
 from spinscope.acquisition.starting import new_run
@@ -18,6 +18,7 @@ from spinscope.settings.imaging import ImagingSettings
 from spinscope.settings.model import Settings
 from spinscope.storage.attempts import AttemptData
 from spinscope.storage.folder import RunFolder
+from spinscope_drivers.errors import DeviceSetupError
 
 # One level down, where the list of runs does not look, so that none is offered as an interrupted run.
 SCANS_FOLDER = "scans"
@@ -59,7 +60,11 @@ class Recorder:
 
     def within_reach(self, settings: Settings) -> Settings:
         """With the limits lowered to what the instruments can give."""
-        self._bench.connect_missing()
+        try:
+            self._bench.connect_missing()
+        except DeviceFailedError as failure:
+            kind = InputError if isinstance(failure.cause, DeviceSetupError) else CalibrationStoppedError
+            raise kind(f"{failure} `spinscope check` tries each instrument.") from None
         rig, limits = self._bench.rig, settings.limits
         return settings.replace(
             limits=limits.replace(
@@ -83,7 +88,7 @@ class Recorder:
     def count(
         self, scans: Sequence[Taken], imaging: ImagingSettings
     ) -> tuple[list[list[Counted]], tuple[Region, ...]]:
-        """Each scan's accepted shots, and the regions. With fixed regions, fringes are learnt across scans."""
+        """Each scan's accepted shots, and the regions. Fixed regions learn fringes across scans."""
         if self._imager is None or self._imager[0] != imaging or not imaging.regions:
             self._imager = imaging, Imager(imaging)
         imager, places = self._imager[1], []

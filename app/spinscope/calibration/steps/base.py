@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 from spinscope.calibration.fitting import Fit, Observation
@@ -33,6 +33,17 @@ class Scan:
     joined: bool = True
     """Whether there are shots between the points."""
 
+    def following_bias(self, kit: Kit, *places: int) -> "Scan":
+        """With a Ramsey shot before each of these points, so that the drift is known there too."""
+        points, lowest = list(self.points), min(point.rung for point in self.points)
+        for place in sorted(places, reverse=True):
+            points.insert(place, Point(BIAS, 0.0, lowest))
+
+        def probe(series: str, x: float) -> Probe:
+            return Probe(kit.ramsey(), kit.settings) if series == BIAS else self.probe(series, x)
+
+        return replace(self, points=points, probe=probe)
+
 
 @dataclass(frozen=True)
 class Conclusion:
@@ -49,6 +60,8 @@ class Step(ABC):
     needs: ClassVar[tuple[str, ...]]
     coarse: ClassVar[bool] = False
     """Its values only aim the later scans, and are never offered."""
+    drops_survey: ClassVar[bool] = False
+    """From here on the fit does without the first, blind scans, which may have saturated the amplifier."""
     misfit_advice: ClassVar[str]
 
     def why_unneeded(self, settings: Settings) -> str:

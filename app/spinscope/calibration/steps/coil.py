@@ -24,6 +24,7 @@ _FEWEST_CYCLES, _MOST_CYCLES = 2, 16
 _LONGEST_DELAY_S = 500e-6
 _WORST_GAIN_SHARE = 0.02
 _WORST_DELAY_STEPS = 0.05
+_WORST_PEAKING = 0.05
 _CONVENTION = (
     "By convention a positive field lies along the bias, and raises the Larmor frequency. "
     "The atoms cannot say which way that points in the room."
@@ -85,7 +86,7 @@ class Coil(_CoilStep):
             for rung, name in enumerate(tones_hz)
             for phase_deg in (0, 180, 90, 270)
         ]
-        return Scan("Phase of the coil's tone (deg)", points, probe)
+        return Scan("Phase of the coil's tone (deg)", points, probe).following_bias(kit, 4, 8)
 
     def guess(self, fit: Fit, earlier: Sequence[Observation], new: Sequence[Observation]) -> Fit:
         predictor, top_hz = Predictor([each.probe for each in new]), new[-1].probe.tone.frequency_hz
@@ -99,32 +100,31 @@ class Coil(_CoilStep):
         return replace(fit, rig=min(rigs, key=lambda rig: np.sum((predictor.polarisations(rig) - seen) ** 2)))
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
-        gain, quantities = _gain(fit), []
-        roll_off_s2, roll_off_sigma = fit.measure(lambda rig: rig.coil_roll_off_s2)
-        has_pole = roll_off_s2 > 3 * roll_off_sigma
+        gain, top_hz = _gain(fit), _TONES[-1] * Kit(settings).dressing_hz
         lag_us, lag_sigma_us = fit.measure(lambda rig: 1e6 * rig.coil_lag_s)
-        quantities = [gain, Quantity(name="Lag", value=lag_us, sigma=lag_sigma_us, unit="us")]
+        loss, loss_sigma = fit.measure(lambda rig: _loss(rig, top_hz))
+        quantities = (
+            gain,
+            Quantity(name="Lag", value=lag_us, sigma=lag_sigma_us, unit="us"),
+            Quantity(
+                name=f"Loss at {top_hz / 1e3:.2g} kHz", value=100 * loss, sigma=100 * loss_sigma, unit="%"
+            ),
+        )
+        bandwidth_hz, pole_us, note = None, 0.0, "No roll-off stands out from the noise."
+        if loss > 2 * loss_sigma:
+            bandwidth_hz = 1 / math.sqrt(fit.rig.coil_roll_off_s2)
+            pole_us = 1e6 / (math.tau * bandwidth_hz)
+            note = f"A pole at {bandwidth_hz / 1e3:.3g} kHz makes the loss, and a lag of {pole_us:.1f} us."
         values: dict[str, Value] = {
             "calibration.coil_nt_per_v": gain.value,
-            "calibration.coil_bandwidth_hz": None,
-            "calibration.coil_delay_us": lag_us,
+            "calibration.coil_bandwidth_hz": bandwidth_hz,
+            "calibration.coil_delay_us": lag_us - pole_us,
         }
-        note = "No roll-off shows within the grid's frequencies."
-        if has_pole:
-            bandwidth_hz, sigma_hz = fit.measure(_bandwidth_hz)
-            quantities.append(
-                Quantity(name="Bandwidth", value=bandwidth_hz / 1e3, sigma=sigma_hz / 1e3, unit="kHz")
-            )
-            pole_us = 1e6 / (math.tau * bandwidth_hz)
-            values |= {
-                "calibration.coil_bandwidth_hz": bandwidth_hz,
-                "calibration.coil_delay_us": lag_us - pole_us,
-            }
-            note = f"The pole makes {pole_us:.1f} us of the lag, which counts from the RF."
         sure = gain.sigma <= _WORST_GAIN_SHARE * abs(gain.value)
         sure &= lag_sigma_us / 1e6 <= _WORST_DELAY_STEPS * settings.grid.build().step_s
         problem = unless(sure, "The coil's field is too weak or too noisy. Check it, and limits.coil_v.")
-        return Conclusion(tuple(quantities), values, problem, f"{note} {_CONVENTION}")
+        problem = problem or unless(loss > -_WORST_PEAKING - 3 * loss_sigma, self.misfit_advice)
+        return Conclusion(quantities, values, problem, f"{note} The lag counts from the RF. {_CONVENTION}")
 
 
 def _gain(fit: Fit) -> Quantity:
@@ -132,5 +132,5 @@ def _gain(fit: Fit) -> Quantity:
     return Quantity(name="Gain", value=gain, sigma=sigma, unit="nT/V")
 
 
-def _bandwidth_hz(rig: Rig) -> float:
-    return 1 / math.sqrt(rig.coil_roll_off_s2)
+def _loss(rig: Rig, frequency_hz: float) -> float:
+    return 1 - float(rig.coil_response(np.array([frequency_hz]))[0][0]) / rig.coil_hz_per_v

@@ -18,6 +18,7 @@ _CONVENTION = "By convention the crest is where the fundamental raises the Larmo
 
 class Mains(Step):
     key, title, needs = "mains", "Mains phase", ("rabi_coarse",)
+    drops_survey = True
     misfit_advice = "Check that the start edge keeps step with the mains, and timing.mains_hz."
 
     def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:

@@ -35,7 +35,7 @@ class PiHalf(Step):
             )
 
         points = [Point("", count, index // 2) for index, count in enumerate(_TRAINS)]
-        return Scan("Pulses in the train", points, probe, joined=False)
+        return Scan("Pulses in the train", points, probe, joined=False).following_bias(kit, 6)
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
         trim, sigma = fit.measure(lambda rig: _trim(rig, settings))

@@ -7,13 +7,14 @@ from spinscope.calibration.fitting import Fit, Observation
 from spinscope.calibration.model import Rig, full_drive_hz
 from spinscope.calibration.probes import Kit, Probe
 from spinscope.calibration.report import Quantity, Value
-from spinscope.calibration.steps.base import BIAS, Conclusion, Point, Scan, Step, unless
+from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
 from spinscope.settings.model import Settings
 
 _SHARES = (1.0, 0.7, 0.45)
 """Of the strongest dressing. Two amplitudes fix the gain and the compression, and the third tests them."""
 _RUNG_RATIO = 4
 _PHASES = 6
+_MOST_CYCLES = 100
 _WORST_STRETCH_STEPS = 0.15
 """How far the end of the recovered waveform may be in doubt, in grid steps."""
 
@@ -37,7 +38,7 @@ class CoarseRabi(Step):
             points,
             lambda name, length_us: Probe(kit.burst(rates_hz[name], length_us / 1e6), kit.settings),
             slack=0.01,
-        )
+        ).following_bias(kit, 6)
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
         # The gain at the strongest dressing, which is well known long before the compression is.
@@ -59,32 +60,34 @@ class Rabi(Step):
 
     def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
         rates_hz = _rates_hz(kit, _SHARES)
-        longest_s = _visible_s(min(kit.sensing_s, kit.settings.limits.rf_on_ms / 1e3), kit.settings)
+        longest_s = _longest_s(kit) / (3 if again else 1)  # Shorter bursts bear a less steady amplifier.
         bursts = {name: (rate_hz, longest_s) for name, rate_hz in rates_hz.items()}
         points, rung, length_s = [], 0, longest_s
         # Shorter bursts lead down to the coarse scan's, so that no whole cycle can be miscounted.
-        while (length_s := _visible_s(length_s / _RUNG_RATIO, kit.settings)) * kit.dressing_hz > 6:
+        while (length_s := length_s / _RUNG_RATIO) * kit.dressing_hz > 6:
             rung -= 1
             for name in list(rates_hz)[::2]:
                 bursts[short := f"{name}, {length_s * 1e3:.3g} ms"] = (rates_hz[name], length_s)
                 points += [Point(short, cycles, rung) for cycles in (-0.25, 0.0)]
         for phase in range(_PHASES):
             points += [Point(name, -(phase * 5 % _PHASES) / _PHASES) for name in rates_hz]
-            points += [Point(BIAS, 0.0, rung)] if phase < _PHASES - 1 else []
 
         def probe(name: str, cycles: float) -> Probe:
-            if name == BIAS:
-                return Probe(kit.ramsey(), kit.settings)
             rate_hz, length_s = bursts[name]
             return Probe(kit.burst(rate_hz, length_s + cycles * min(1 / rate_hz, length_s / 2)), kit.settings)
 
-        return Scan(f"Burst length, less {longest_s * 1e3:.3g} ms (Rabi cycles)", points, probe)
+        scan = Scan(f"Burst length, less {longest_s * 1e3:.3g} ms (Rabi cycles)", points, probe)
+        return scan.following_bias(kit, *(len(points) - len(_SHARES) * n for n in range(1, _PHASES)))
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
         gain, gain_sigma = fit.measure(lambda rig: rig.rabi_hz_per_v)
         compression, compression_sigma = fit.measure(lambda rig: compression_per_v2(rig, settings))
         top_hz = Kit(settings).dressing_hz
-        doubt = max(_doubt(fit, share * top_hz, settings) for share in _SHARES)
+        # A saturating amplifier has a next term, about (c V^2)^2, which the cubic law takes up only in part.
+        loss = compression * (top_hz / gain) ** 2
+        gain_sigma = math.hypot(gain_sigma, 0.5 * gain * loss**2)
+        compression_sigma = math.hypot(compression_sigma, 1.5 * compression * loss)
+        doubt = math.hypot(max(_doubt(fit, share * top_hz, settings) for share in _SHARES), 0.2 * loss**2)
         allowed = _WORST_STRETCH_STEPS / settings.grid.points
         values: dict[str, Value] = {
             "calibration.rabi_hz_per_v": gain,
@@ -117,8 +120,11 @@ def _rates_hz(kit: Kit, shares: Sequence[float]) -> dict[str, float]:
     return {f"{share * kit.dressing_hz / 1e3:.3g} kHz": share * kit.dressing_hz for share in shares}
 
 
-def _visible_s(length_s: float, settings: Settings) -> float:
-    """The quadratic shift makes the oscillation beat as cos(pi q t). This keeps clear of the nodes."""
-    while abs(math.cos(math.pi * settings.sensor.quadratic_hz * length_s)) < 0.4:
-        length_s *= 0.98
-    return length_s
+def _longest_s(kit: Kit) -> float:
+    """The sensing time, unless that is too long to count cycles through.
+
+    The quadratic shift makes the oscillation beat as cos(pi q t), and past a node its sign is in doubt.
+    """
+    settings = kit.settings
+    beat_s, drift_s = 0.37 / settings.sensor.quadratic_hz, _MOST_CYCLES / kit.dressing_hz
+    return min(kit.sensing_s, settings.limits.rf_on_ms / 1e3, beat_s, drift_s)

@@ -99,13 +99,13 @@ def conclude(
     values: dict[str, Value] = {"imaging.plus_direction_deg": direction}
     if given.regions:  # Blank is left blank, for then each run finds the clouds itself and follows them.
         values["imaging.regions"] = format_regions(regions)
-    share_sigma = at_rest.sigmas["minus"] / at_rest.total
+    share_sigma = math.hypot(at_rest.sigmas["plus"], at_rest.sigmas["zero"]) / at_rest.total
     quantities = (
         Quantity(name="m=+1 lies toward", value=direction, sigma=sigma_deg, unit="deg"),
         Quantity(
             name="m=-1 without RF",
             value=100 * at_rest.fractions["minus"],
-            sigma=100 * math.hypot(share_sigma, at_rest.polarisation_sigma),
+            sigma=100 * share_sigma,
             unit="%",
         ),
     )

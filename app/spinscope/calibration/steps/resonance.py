@@ -33,13 +33,16 @@ class CoarseResonance(Step):
         most = max(each.polarisation for each in earlier) + 1
         good = [each for each in earlier if each.polarisation + 1 >= 0.6 * most]
         best = min(good, key=lambda each: (each.probe.rf[0].duration_s, -each.polarisation)).probe
-        step_khz = min(0.3 / best.rf[0].duration_s, 0.04 * kit.settings.sensor.larmor_hz) / 1e3
+        # One that is shorter than a pi/2 pulse should be is stretched, or its line would be too wide.
+        length_s = max(best.rf[0].duration_s, kit.pulse_s)
+        rf = kit.burst(best.rf[0].rabi_hz * best.rf[0].duration_s / length_s, length_s)
+        step_khz = min(0.3 / length_s, 0.04 * kit.settings.sensor.larmor_hz) / 1e3
         places = (0.5, -3.5, 2.5, -1.5, -0.5, 3.5, -2.5, 1.5)
         points = [Point("", best.carrier_offset_hz / 1e3 + step_khz * (n + again / 2)) for n in places]
         return Scan(
             "Carrier offset (kHz)",
             points,
-            lambda _, offset_khz: Probe(best.rf, kit.settings, carrier_offset_hz=1e3 * offset_khz),
+            lambda _, offset_khz: Probe(rf, kit.settings, carrier_offset_hz=1e3 * offset_khz),
             SURVEY_SLACK,
         )
 
@@ -96,6 +99,9 @@ class Resonance(Step):
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
         offset_hz, sigma_hz = fit.measure(lambda rig: sensed_offset_hz(rig, settings))
+        # The fit lets each scan start from a fresh bias. If the drift runs on through them, less is averaged.
+        order = np.arange(len(fit.observations), dtype=np.float64)
+        sigma_hz = max(sigma_hz, math.sqrt(fit.noise.bias_covariance(np.abs(order[:, None] - order)).mean()))
         return Conclusion(
             (_resonance(offset_hz, sigma_hz, settings),),
             {"calibration.larmor_offset_hz": offset_hz},
