@@ -21,6 +21,8 @@ ROWS = (
     "lasso_large",
     "studies",
     "imaging",
+    "sequencer",
+    "replay",
 )
 
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"

@@ -109,3 +109,11 @@ def test_mistakes_are_named(tmp_path, spinscope):
         code, out, err = spinscope("populations", *words, "--json")
         assert (code, out) == (2, "")
         assert cause in err
+
+
+def test_a_damaged_file_is_named_and_the_others_are_counted(tmp_path, spinscope):
+    files = [save(tmp_path / f"shot{n}.tif") for n in range(3)]
+    files[1].write_bytes(files[1].read_bytes()[:2000])
+    code, out, err = spinscope("populations", *files, "--json")
+    assert [json.loads(line)["file"] for line in out.splitlines()] == [str(files[0]), str(files[2])]
+    assert (code, "shot1.tif" in err) == (2, True)

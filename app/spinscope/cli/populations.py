@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spinscope.cli.common import AsJson, Overrides, SettingsFile, assignments, print_json, read_settings, tell
+from spinscope.cli.folders import FrameRoles
 from spinscope.errors import InputError
 
 if TYPE_CHECKING:
+    from spinscope.files.shot_images import ShotImages
     from spinscope.imaging.frames import Frames
     from spinscope.imaging.reading import Reading
     from spinscope.imaging.regions import Region
@@ -33,14 +35,7 @@ def populations(
             "--saturation-counts", metavar="C", help="Counts in a pixel at the saturation intensity."
         ),
     ] = None,
-    roles: Annotated[
-        str | None,
-        typer.Option(
-            "--roles",
-            metavar="ROLES",
-            help="Which frame is which: dark,atoms,probe or atoms=A,probe=B,dark=C.",
-        ),
-    ] = None,
+    roles: FrameRoles = None,
     settings_file: SettingsFile = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -48,7 +43,9 @@ def populations(
     """Count the atoms in absorption images, and print a line for each shot.
 
     Without regions it finds the clouds: plus, zero and minus if there are three in a line.
+    A bad file does not stop the others.
     """
+    from spinscope.files.shot_images import read_shots
     from spinscope.imaging.census import count_shots
     from spinscope.imaging.flags import MEANINGS, in_order
     from spinscope.imaging.regions import parse_regions, read_regions
@@ -56,7 +53,8 @@ def populations(
     given = assignments(overrides, imaging__saturation_counts=saturation_counts)
     settings, notes = _imaging_settings(files, settings_file, given)
     regions = parse_regions(settings.regions) if regions_file is None else read_regions(regions_file)
-    shots = _shots(files, roles, regions, str(regions_file or "imaging.regions"))
+    problems: list[InputError] = []
+    shots = _shots(read_shots(files, roles, problems.append), regions, str(regions_file or "imaging.regions"))
     raised: set[str] = set()
     for file, reading in count_shots(shots, settings, regions):
         raised.update(reading.flags)
@@ -66,6 +64,8 @@ def populations(
             print(_line(file, reading, show_places=not regions), flush=True)
     for line in chain((f"{flag}: {MEANINGS[flag]}" for flag in in_order(raised)), notes):
         tell(line)
+    if problems:
+        raise InputError("\n".join(map(str, problems)))
 
 
 def _imaging_settings(
@@ -109,12 +109,11 @@ def _settings_of_run(files: list[Path]) -> "ImagingSettings | None":
 
 
 def _shots(
-    files: list[Path], roles: str | None, regions: Iterable["Region"], origin: str
+    shots: Iterable["ShotImages"], regions: Iterable["Region"], origin: str
 ) -> Iterator[tuple[str, "Frames"]]:
-    from spinscope.files.shot_images import read_shots
     from spinscope.imaging.frames import Frames
 
-    for shot in read_shots(files, roles):
+    for shot in shots:
         rows, columns = shot.atoms.shape
         for name, row, column, _ in regions:
             if not (0 <= row < rows and 0 <= column < columns):

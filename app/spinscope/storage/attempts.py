@@ -2,15 +2,20 @@
 
 import io
 import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from h5py import h5a, h5d, h5f, h5g, h5l, h5o, h5p, h5s
 
 from spinscope.atomic import write_whole
-from spinscope.bounds import MAX_FRAME_PIXELS
+from spinscope.bounds import MAX_FRAME_PIXELS, MAX_TEXT_BYTES
 from spinscope.errors import InputError
 from spinscope.imaging.frames import Frames
 from spinscope.sequence.shots import Shot
@@ -76,12 +81,11 @@ def write_attempt(path: Path, data: AttemptData) -> None:
 def read_attempt(path: Path) -> AttemptData:
     """The attempt and its frames. A damaged file raises `InputError`."""
     try:
-        # Without a lock, so that readers never hinder each other, and network shares work.
-        with h5py.File(path, "r", locking=False) as file:
-            attempt = validated(Attempt, json.loads(file.attrs["attempt"]), path)
-            group = _member(file, _IMAGE)
+        with _opened(path) as file:
+            attempt = validated(Attempt, json.loads(_text(h5a.open(file, b"attempt"))), path)
+            group = reduce(_member, _IMAGE.split("/"), h5g.open(file, b"/"))
             count = min(len(group), 2 * len(FRAME_NAMES))
-            images = tuple(_pixels(_member(group, _image_name(index))) for index in range(count))
+            images = tuple(_pixels(group, _image_name(index)) for index in range(count))
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
@@ -95,21 +99,48 @@ def _image_name(index: int) -> str:
     return FRAME_NAMES[index] if index < len(FRAME_NAMES) else f"extra_{index - len(FRAME_NAMES)}"
 
 
-def _member(group: Any, path: str) -> Any:
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """Through h5py's low level, since its usual objects cost more than reading a shot's pixels does."""
+    access = h5p.create(h5p.FILE_ACCESS)
+    access.set_cache(0, 0, 0, 0.0)
+    # Without a lock, so that readers never hinder each other, and network shares work.
+    access.set_file_locking(False, True)
+    file = h5f.open(os.fsencode(path), h5f.ACC_RDONLY, access)
+    try:
+        yield file
+    finally:
+        file.close()
+
+
+def _text(attribute: Any) -> bytes:
+    if attribute.shape != () or attribute.dtype.kind != "S" or attribute.dtype.itemsize > MAX_TEXT_BYTES:
+        raise ValueError("its attribute is not text")
+    text = np.empty((), attribute.dtype)
+    attribute.read(text)
+    return bytes(text.item())
+
+
+def _member(group: Any, name: str) -> Any:
     """Follows only hard links: a run from elsewhere must not make us read other files."""
-    for name in path.split("/"):
-        if not isinstance(group, h5py.Group) or not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            raise ValueError(f"{name} is missing")
-        group = group[name]
-    return group
+    key = name.encode()
+    if not (isinstance(group, h5g.GroupID) and group.links.exists(key)):
+        raise ValueError(f"{name} is missing")
+    if group.links.get_info(key).type != h5l.TYPE_HARD:
+        raise ValueError(f"{name} is a link")
+    return h5o.open(group, key)
 
 
-def _pixels(dataset: Any) -> Pixels:
-    if not isinstance(dataset, h5py.Dataset) or dataset.ndim != 2 or dataset.dtype.kind not in "uif":
-        raise ValueError(f"{dataset.name} is not a frame")
-    if dataset.size > MAX_FRAME_PIXELS:
-        raise ValueError(f"{dataset.name} has over {MAX_FRAME_PIXELS} pixels")
-    if dataset.is_virtual or dataset.external:
-        raise ValueError(f"{dataset.name} refers to another file")
-    pixels: Pixels = dataset[()]
+def _pixels(group: Any, name: str) -> Pixels:
+    dataset = _member(group, name)
+    shape = dataset.shape if isinstance(dataset, h5d.DatasetID) else None
+    if shape is None or len(shape) != 2 or (dtype := dataset.dtype).kind not in "uif":
+        raise ValueError(f"{name} is not a frame")
+    if shape[0] * shape[1] > MAX_FRAME_PIXELS:
+        raise ValueError(f"{name} has over {MAX_FRAME_PIXELS} pixels")
+    storage = dataset.get_create_plist()
+    if storage.get_layout() == h5d.VIRTUAL or storage.get_external_count():
+        raise ValueError(f"{name} refers to another file")
+    pixels = np.empty(shape, dtype)
+    dataset.read(h5s.ALL, h5s.ALL, pixels)
     return pixels
