@@ -32,18 +32,21 @@ def test_an_operator_sets_up_pauses_finishes_retakes_and_extends_a_run(open_wind
     user.wait(lambda: user.station.state == "paused")
     assert "Paused" in user.controls.status.text() and "left" in user.controls.status.text()
     assert not user.controls.start.isEnabled()
+    shots = user.panel("Shots")
+    user.pick(shots.table, 0)
+    user.click(shots.retake)
     user.press("F6")
     snapshot = user.wait_for_end()
+    assert snapshot.shots[0].left_out == "replaced by a retake"
     assert (snapshot.settings.run.note, snapshot.manifest.plan.seed) == ("first light", 11)
     assert [pulse.start_s for pulse in snapshot.recovery.pulses] == pytest.approx([3.66e-3], abs=5e-5)
     assert user.window.run_bar.figures["AUC"].text() == f"{snapshot.score.auc:.3f}"
 
-    shots = user.panel("Shots")
-    user.pick(shots.table, 2)
+    user.pick(shots.table, 20)
     user.click(shots.retake)
     snapshot = user.wait_for_end()
-    assert snapshot.shots[2].left_out == "replaced by a retake"
-    assert snapshot.shots[-1].attempt.shot == snapshot.shots[2].attempt.shot
+    assert snapshot.shots[20].left_out == "replaced by a retake"
+    assert snapshot.shots[-1].attempt.shot == snapshot.shots[20].attempt.shot
 
     user.click(shots.more)
     user.window.findChild(QInputDialog).setIntValue(2)

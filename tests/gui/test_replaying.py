@@ -1,6 +1,7 @@
 """The tasks of someone who goes through saved runs."""
 
 import shutil
+import threading
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,6 +13,7 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QLabel
 
 from spinscope.analysis.model import open_run
+from spinscope.imaging.imager import Imager
 from spinscope.storage.choices import Choices, write_choices
 from spinscope.storage.manifest import read_manifest, write_manifest
 from spinscope.units import NT_PER_HZ
@@ -123,6 +125,30 @@ def test_a_damaged_run_is_listed_with_its_cause_and_a_damaged_shot_is_named(save
     assert "000002.h5" in user.panel("Result").warnings.text()
     user.pick(user.panel("Runs").table, 1)
     user.wait(lambda: "manifest.json: is damaged" in user.panel("Waveform").figure.message.text())
+
+
+def test_long_work_shows_progress_and_cancel_goes_back(saved_run, open_window, monkeypatch):
+    user = open_first(open_window)
+    freed, count, counted = threading.Event(), Imager.add, []
+
+    def slow(imager, frames):
+        counted.append(frames)
+        if len(counted) == 6:
+            freed.wait(170)
+        count(imager, frames)
+
+    monkeypatch.setattr(Imager, "add", slow)
+    meter = user.window.run_bar.meter
+    try:
+        user.fill("Analysis", {"imaging.fringe_probes": "2"})
+        user.wait(lambda: meter.isVisible() and meter.title.text() == "Reading shot 5 of 20")
+        user.click(meter.cancel)
+    finally:
+        freed.set()
+    user.wait(meter.isHidden)
+    user.settle()
+    assert user.snapshot.settings == open_run(saved_run).settings == user.snapshot.manifest.settings
+    assert user.panel("Analysis").form["imaging.fringe_probes"].editor.text() != "2"
 
 
 def test_choices_that_cannot_be_saved_still_show(saved_run, open_window):

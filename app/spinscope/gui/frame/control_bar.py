@@ -11,6 +11,8 @@ from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import Line, button, column, label, row, set_look
 from spinscope.gui.wording import DOT, counted, duration
 
+_MANUAL_ON = "A MANUAL OUTPUT IS ON"
+
 
 class ControlBar(QWidget):
     def __init__(self, context: Context) -> None:
@@ -58,6 +60,9 @@ class ControlBar(QWidget):
         self.abort.setEnabled(station.running)
         words, done, planned = self._watched() if context.read_only else self._operated()
         self.status.setText(DOT.join(words))
+        set_look(
+            self.status, "stale" if words == [_MANUAL_ON] or station.state is RunState.PAUSED else "heading"
+        )
         self.progress.setRange(0, max(planned, 1))
         self.progress.setValue(done)
 
@@ -66,7 +71,7 @@ class ControlBar(QWidget):
         if station.job is not None and not station.running:
             return [f"{station.job.title}…"], 0, 1
         if station.manual is not None and station.manual.outputs_on:
-            return ["A MANUAL OUTPUT IS ON"], 0, 1
+            return [_MANUAL_ON], 0, 1
         if station.sequencer is None or station.state is None:
             return ["Ready"], 0, 1
         done, planned = station.sequencer.progress

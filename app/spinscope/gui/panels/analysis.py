@@ -53,7 +53,8 @@ class AnalysisPanel(RunPanel):
             self._pause.stop()
         elif self._pause.isActive() or not self.context.viewer.settled:
             return
-        if (view.path, view.snapshot.settings) != self._shown:
+        cancelled = not self.draft.problems and self.draft.settings != view.snapshot.settings
+        if cancelled or (view.path, view.snapshot.settings) != self._shown:
             self._path, self._shown = view.path, (view.path, view.snapshot.settings)
             self.draft.reset(view.snapshot.manifest.settings, view.snapshot.settings)
 

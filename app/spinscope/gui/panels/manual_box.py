@@ -93,7 +93,7 @@ class ManualBox(QWidget):
     def _set_rf(self) -> None:
         frequency_khz, peak_v = parse_number(self.frequency.text()), parse_number(self.amplitude.text())
         self._command(
-            "Setting the RF",
+            f"Setting the RF to {peak_v:g} V at {frequency_khz:g} kHz",
             lambda manual, settings: manual.set_rf(frequency_khz * 1e3, peak_v, settings),
             lambda _: self._on.update(rf=f"RF {peak_v:g} V at {frequency_khz:g} kHz" if peak_v else ""),
         )
@@ -105,7 +105,7 @@ class ManualBox(QWidget):
         )
         words = ", ".join([f"coil {coil_v:g} V"] * bool(coil_v) + [role.replace("_", " ") for role in high])
         self._command(
-            "Setting the coil and lines",
+            f"Setting {words or 'the coil and lines to zero'}",
             lambda manual, settings: manual.set_levels(coil_v, high, settings),
             lambda _: self._on.update(levels=words),
         )

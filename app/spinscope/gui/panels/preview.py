@@ -47,7 +47,7 @@ class PreviewPanel(Panel):
         )
         self.spin = [
             spin.line("Fx", "orange"),
-            spin.line("Fy", "border", width=1),
+            spin.line("Fy", "muted", width=1),
             spin.line("Fz", "blue", width=1),
         ]
         self.spin[0].item.setZValue(1)  # It carries the signal, and the other two would bury it.

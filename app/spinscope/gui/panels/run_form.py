@@ -93,7 +93,7 @@ def _estimate(settings: Settings) -> str:
     text += f": {duration(cycles * (timing.load_s + shot_s))}"
     if not settings.simulated:
         return text + (" if the lab keeps that pace" if timing.start == "external" else "")
-    paced = f", {duration(cycles * settings.twin.cycle_s)} here" if settings.twin.cycle_s else ""
+    paced = f", over {duration(cycles * settings.twin.cycle_s)} here" if settings.twin.cycle_s else ""
     return f"{text} in a lab{paced}"
 
 

@@ -48,7 +48,7 @@ class TwinBox(QWidget):
         preset = noise_model(TwinConfig(preset=settings.twin.preset), settings.sensor.larmor_hz)
         for part, value in vars(preset).items():
             if f"twin.{part}" in self.form.fields:
-                self.form.set_placeholder(f"twin.{part}", f"{value or 0:.4g}, as the preset")
+                self.form.set_placeholder(f"twin.{part}", f"{round(value or 0, 2):g}, as the preset")
         self.description.setText(FAULT_DESCRIPTIONS[self.fault.currentText()])
         self.apply.setEnabled(self._context.station.running and not self._context.draft.problems)
 

@@ -1,5 +1,6 @@
 """The instruments and the run on them. Every driver call is made on another thread."""
 
+import logging
 import threading
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from spinscope.acquisition.sequencer import Sequencer
 
 Result = TypeVar("Result")
+
+log = logging.getLogger(__name__)
 
 
 class Station(QObject):
@@ -119,6 +122,7 @@ class Station(QObject):
                 self.changed.emit
             )  # After `on_done` or `on_error`, so the queue knows the outcome.
 
+        log.info("%s.", title)
         self._notices.dismiss("warning")
         self.job = self._tasks.start(guarded, on_done, title=title, on_error=refuse, on_end=ended)
         self.job.on_cancel = self.outputs_off
@@ -241,6 +245,8 @@ class Station(QObject):
             self.changed.emit()
 
     def _went_off(self, problems: list[str]) -> None:
+        if not problems and self.has_connected:
+            log.info("The outputs are off.")
         if not problems:
             self._notices.dismiss("unsafe")
         self.changed.emit()
