@@ -16,6 +16,8 @@ from spinscope.units import NT_PER_HZ
 from spinscope_drivers.arrays import Floats
 
 LISTED_PROBABILITY = 0.9
+_SHOTS_OF_PRIOR = 6
+"""The expected noise counts as much as this many shots' scatter."""
 _ENOUGH_TO_JUDGE = 12
 """With fewer shots, a poor fit may only mean that the search has not yet found the pulses."""
 _ADVICE = "Check recovery.pulse_us, pulse_nt, the template and the expected noise, or use the refined method."
@@ -26,9 +28,19 @@ def recover_pulses(measurements: Measurements, grid: Grid, settings: Settings) -
     response, _ = posterior.problem.respond(posterior.best)
     field_hz, sigma_hz = _waveform_hz(posterior)
     confidence, each = posterior.agreement()
-    pulses = [_pulse(posterior, int(index)) for index in np.flatnonzero(each >= LISTED_PROBABILITY)]
+    errors = (posterior.problem.data - response.mean[0]) ** 2
+    # One wild shot is the bias field's doing, not the template's.
+    chi_squared = float(
+        np.minimum(errors / (response.variance[0] + posterior.problem.counting_variance), 12).sum()
+    )
+    freedom = max(len(measurements) - 2 * posterior.best.count, 0)
+    # The shots' own scatter has a say in the uncertainties: a slow drift leaves less than was expected.
+    noise_scale = (_SHOTS_OF_PRIOR + chi_squared) / (_SHOTS_OF_PRIOR + freedom - 1)
+    pulses = [
+        _pulse(posterior, int(index), noise_scale) for index in np.flatnonzero(each >= LISTED_PROBABILITY)
+    ]
     pulses.sort(key=lambda pulse: pulse.start_s)
-    misfit = _misfit(posterior, response.mean[0], response.variance[0])
+    misfit = _misfit(posterior, chi_squared, freedom)
     return Recovery(
         "pulses",
         grid.times_s,
@@ -65,7 +77,7 @@ def _waveform_hz(posterior: Posterior) -> tuple[Floats, Floats]:
     return mean_hz, np.sqrt(np.maximum(square_hz2 - mean_hz**2, 0) + posterior.unknown * anywhere_hz2)
 
 
-def _pulse(posterior: Posterior, index: int) -> FoundPulse:
+def _pulse(posterior: Posterior, index: int, noise_scale: float) -> FoundPulse:
     """One of the best answer's pulses, averaged over all the answers that have it."""
     weights, values, variances = [], [], []
     for level in posterior.levels:
@@ -76,20 +88,18 @@ def _pulse(posterior: Posterior, index: int) -> FoundPulse:
         variances.append(level.covariance[rows, columns, columns])
     shares, found = np.concatenate(weights) / np.concatenate(weights).sum(), np.hstack(values)
     mean = found @ shares
-    sigma = np.sqrt((np.hstack(variances) + (found - mean[:, None]) ** 2) @ shares)
+    # A start also rests on the mean bias, which a slow drift leaves no better known.
+    scales = np.array([[max(noise_scale, 1.0)], [noise_scale]])
+    sigma = np.sqrt((scales * np.hstack(variances) + (found - mean[:, None]) ** 2) @ shares)
     amplitude_hz = posterior.problem.template.amplitude_hz
     return FoundPulse(
         float(mean[0]), float(mean[1] * amplitude_hz), float(sigma[0]), float(sigma[1] * amplitude_hz)
     )
 
 
-def _misfit(posterior: Posterior, mean: Floats, variance: Floats) -> str:
-    problem = posterior.problem
-    freedom = len(problem.data) - 2 * posterior.best.count
-    if len(problem.data) < _ENOUGH_TO_JUDGE or freedom < 4:
+def _misfit(posterior: Posterior, chi_squared: float, freedom: int) -> str:
+    if len(posterior.problem.data) < _ENOUGH_TO_JUDGE or freedom < 4:
         return ""
-    # One wild shot is the bias field's doing, not the template's.
-    chi_squared = np.minimum((problem.data - mean) ** 2 / (variance + problem.counting_variance), 12).sum()
     if chi_squared > 1.25 * chdtri(freedom, 2e-3):
         times = np.sqrt(chi_squared / freedom)
         return f"The template does not explain the data: it misses by {times:.1f} times the noise. {_ADVICE}"
