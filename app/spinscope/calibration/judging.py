@@ -86,7 +86,7 @@ def _series(name: str, scan: Scan, shots: Shots, fit: Fit) -> Series:
     above, below = (own.polarisations(fit.rig, np.full(len(x), mean_hz + s * drift_hz)) for s in (1, -1))
     variance = np.array([each.sigma for each in shots]) ** 2 + fit.noise.polarisation_sd**2
     curve_x = np.linspace(min(x), max(x), _CURVE_POINTS).tolist() if scan.joined else sorted(x)
-    curve = Predictor([scan.probe(name, each) for each in curve_x])
+    curve = Predictor([scan.probe(name, each) for each in curve_x], kicks=not scan.joined)
     return Series(
         name=name,
         x=_short(x),

@@ -84,7 +84,8 @@ class Predictor:
     That term shifts the resonance by Rabi^2 / (4 carrier), and kicks the spin at each edge of a pulse.
     """
 
-    def __init__(self, probes: Sequence[Probe]) -> None:
+    def __init__(self, probes: Sequence[Probe], *, kicks: bool = True) -> None:
+        """A curve is drawn without `kicks`, which ripple at twice the carrier and would only alias."""
         settings = probes[0].settings
         self._full_drive_hz = full_drive_hz(settings)
         tables = [_pieces(probe) for probe in probes]
@@ -92,6 +93,8 @@ class Predictor:
         self._ends = np.cumsum(counts)
         self._shot = np.repeat(np.arange(len(probes)), counts)
         self._time_s, self._length_s, self._x_s, self._y_s, self._volts, self._is_pulse = np.hstack(tables)
+        if not kicks:
+            self._x_s[self._length_s == 0] = self._y_s[self._length_s == 0] = 0.0
         origin_s, self._carrier_hz, self._tone_v, self._tone_hz, self._tone_phase = np.array(
             [_constants(probe) for probe in probes]
         ).T[:, self._shot]

@@ -2,24 +2,24 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from spinscope.calibration.accepting import conditions
-from spinscope.calibration.fitting import Observation, before_any_shot
+from spinscope.calibration.fitting import Fit, Observation, before_any_shot
 from spinscope.calibration.judging import Shots, draw, take_in
 from spinscope.calibration.probes import Kit
 from spinscope.calibration.recorder import Counted, Recorder, Taken
-from spinscope.calibration.report import Report, Series, StepResult, Value, write_report
+from spinscope.calibration.report import Report, StepResult, Value, write_report
 from spinscope.calibration.steps import regions
 from spinscope.calibration.steps.base import Conclusion, Scan, Step
 from spinscope.calibration.steps.order import STEPS
 from spinscope.calibration.steps.resonance import sensed_offset_hz
 from spinscope.imaging.regions import SPIN_NAMES, Region, format_regions
 from spinscope.sequence.plan import Plan
-from spinscope.settings.imaging import ImagingSettings
 from spinscope.settings.loading import SettingError, with_values
 from spinscope.settings.model import Settings
 from spinscope.signals import Signal
@@ -36,6 +36,13 @@ _PLAIN: dict[str, Value] = {
     "calibration.coil_bandwidth_hz": None,
     "calibration.coil_delay_us": 0.0,
 }
+
+
+@dataclass(frozen=True)
+class _Known:
+    fit: Fit
+    shots: tuple[Observation, ...]
+    by_step: dict[str, list[Observation]]
 
 
 def blank_report(settings: Settings, seed: int) -> Report:
@@ -64,9 +71,7 @@ class Procedure:
         self._given = settings
         self._settings = with_values(recorder.within_reach(settings), _PLAIN)
         self._report = blank_report(settings, seed)
-        self._fit = before_any_shot(self._settings)
-        self._trusted: list[Observation] = []
-        self._own: dict[str, list[Observation]] = {}
+        self._known = _Known(before_any_shot(self._settings), (), {})
         self._taken: list[Taken] = []
 
     def run(self) -> Report:
@@ -89,14 +94,14 @@ class Procedure:
         conclusion = regions.conclude(counted, found, self._given.imaging)
         if not conclusion.problem:
             self._aim(conclusion.values | {"imaging.regions": format_regions(found)})
-            for number, (scan, shots) in enumerate(zip(scans, counted, strict=True)):
-                self._trusted += _observe(scan, shots, number)
+            observed = map(_observe, scans, counted, range(len(scans)))
+            self._known = replace(self._known, shots=tuple(chain.from_iterable(observed)))
         result = _concluded(self._report.step(regions.KEY), conclusion)
         return result.replace(
             scans=tuple(each.name for each in taken),
             x_label=scans[-1].x_label,
             y_label="Share of the atoms",
-            series=_shares(scans[-1], counted[-1]),
+            series=regions.shares(scans[-1], counted[-1]),
         )
 
     def _locate(self, taken: Sequence[Taken]) -> tuple[list[list[Counted]], tuple[Region, ...]]:
@@ -105,7 +110,7 @@ class Procedure:
         for imaging in dict.fromkeys((given, given.replace(regions=""))):
             counted, found = self._recorder.count(taken, imaging)
             if len(found) >= len(SPIN_NAMES) and regions.is_reversed(counted[0]):
-                counted, found = self._recorder.count(taken, _turned(imaging, regions.swapped(found)))
+                counted, found = self._recorder.count(taken, regions.turned_round(imaging, found))
             if not regions.problem_with(counted, found):
                 break
         return counted, found
@@ -120,38 +125,34 @@ class Procedure:
         return None
 
     def _measure(self, step: Step, result: StepResult) -> StepResult:
-        """A poor scan is taken once more."""
+        """A poor scan is taken again, and judged alone, then with the first. If still poor, both go."""
+        starts = [self._known]
         for again in (False, True):
             try:
-                scan = step.scan(Kit(self._settings), self._trusted, again)
+                scan = step.scan(Kit(self._settings), self._known.shots, again)
                 taken = self._take(step.key, scan)
             except SettingError as refusal:
                 return result.replace(verdict="poor", note=f"The scan is not allowed: {refusal}.")
             (counted,), _ = self._recorder.count([taken], self._settings.imaging)
             shots = _observe(scan, counted, len(self._taken) - 1)
-            result = self._judge(step, scan, shots, result.replace(scans=(*result.scans, taken.name)))
-            if result.verdict == "good":
-                break
+            result = result.replace(scans=(*result.scans, taken.name), x_label=scan.x_label)
+            for start in list(starts):
+                known, misfit = _extended(start, step, shots, len(scan.points))
+                problem = Conclusion((), problem=f"{misfit} {step.misfit_advice}")
+                conclusion = problem if misfit else self._conclude(step, known)
+                result = _concluded(result.replace(series=draw(scan, shots, known.fit)), conclusion)
+                if result.verdict == "good":
+                    self._known = known
+                    self._aim(conclusion.values)
+                    self._aim(
+                        {"calibration.larmor_offset_hz": sensed_offset_hz(known.fit.rig, self._settings)}
+                    )
+                    return result.replace(values={}) if step.coarse else result
+                starts += [] if misfit else [known]
         return result
 
-    def _judge(self, step: Step, scan: Scan, shots: Shots, result: StepResult) -> StepResult:
-        earlier = [each for each in self._trusted if not (each.survey and step.drops_survey)]
-        start = step.guess(self._fit, earlier, list(shots)) if shots else self._fit
-        fit, misfit = take_in(start, earlier, shots, len(scan.points))
-        result = result.replace(x_label=scan.x_label, series=draw(scan, shots, fit))
-        if misfit:
-            return _concluded(result, Conclusion((), problem=f"{misfit} {step.misfit_advice}"))
-        # The shots are sound even if they are too few, so they stay for a second scan to add to.
-        self._fit, self._trusted = fit, list(fit.observations)
-        self._own.setdefault(step.key, []).extend(each for each in shots if each in fit.surprises)
-        conclusion = self._conclude(step)
-        if not conclusion.problem:
-            self._aim(conclusion.values)
-            self._aim({"calibration.larmor_offset_hz": sensed_offset_hz(fit.rig, self._settings)})
-        return _concluded(result, replace(conclusion, values={}) if step.coarse else conclusion)
-
-    def _conclude(self, step: Step) -> Conclusion:
-        conclusion = step.conclude(self._fit, self._settings, self._own[step.key])
+    def _conclude(self, step: Step, known: _Known) -> Conclusion:
+        conclusion = step.conclude(known.fit, self._settings, known.by_step[step.key])
         try:
             with_values(self._settings, conclusion.values)
         except SettingError as error:
@@ -167,7 +168,7 @@ class Procedure:
             if blocked := self._excused(step, result):
                 self._put(blocked.replace(values={}))
             elif not step.coarse:
-                self._put(result := _concluded(result, self._conclude(step)))
+                self._put(result := _concluded(result, self._conclude(step, self._known)))
                 self._aim(result.values)
 
     def _take(self, key: str, scan: Scan) -> Taken:
@@ -196,6 +197,15 @@ class Procedure:
         self._on_report(self._report)
 
 
+def _extended(known: _Known, step: Step, shots: Shots, planned: int) -> tuple[_Known, str]:
+    """With a new scan fitted in, and why that fit is not to be trusted, if it is not."""
+    earlier = [each for each in known.shots if not (each.survey and step.drops_survey)]
+    start = step.guess(known.fit, earlier, list(shots)) if shots else known.fit
+    fit, misfit = take_in(start, earlier, shots, planned)
+    own = [*known.by_step.get(step.key, []), *(each for each in shots if each in fit.surprises)]
+    return _Known(fit, fit.observations, {**known.by_step, step.key: own}), misfit
+
+
 def _observe(scan: Scan, counted: Sequence[Counted], number: int) -> Shots:
     shots, survey = {}, scan.slack >= regions.SURVEY_SLACK
     for each in counted:
@@ -217,21 +227,3 @@ def _concluded(result: StepResult, conclusion: Conclusion) -> StepResult:
 
 def _rounded(values: Mapping[str, Value]) -> dict[str, Value]:
     return {name: float(f"{v:.6g}") if isinstance(v, float) else v for name, v in values.items()}
-
-
-def _turned(imaging: ImagingSettings, found: Sequence[Region]) -> ImagingSettings:
-    text = format_regions(found) if imaging.regions else ""
-    return imaging.replace(regions=text, plus_direction_deg=regions.direction_deg(found))
-
-
-def _shares(scan: Scan, counted: Sequence[Counted]) -> tuple[Series, ...]:
-    usable = [each for each in counted if each.reading.usable and set(each.reading.atoms) == set(SPIN_NAMES)]
-    return tuple(
-        Series(
-            name=label,
-            x=tuple(scan.points[each.index].x for each in usable),
-            y=tuple(each.reading.fractions[name] for each in usable),
-            sigma=tuple(each.reading.sigmas[name] / each.reading.total for each in usable),
-        )
-        for name, label in zip(SPIN_NAMES, ("m=+1", "m=0", "m=-1"), strict=True)
-    )

@@ -61,7 +61,8 @@ class Rabi(Step):
     def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
         rates_hz = _rates_hz(kit, _SHARES)
         longest_s = _longest_s(kit) / (3 if again else 1)  # Shorter bursts bear a less steady amplifier.
-        bursts = {name: (rate_hz, longest_s) for name, rate_hz in rates_hz.items()}
+        bursts = {f"{name}, {longest_s * 1e3:.3g} ms": (hz, longest_s) for name, hz in rates_hz.items()}
+        longest = list(bursts)
         points, rung, length_s = [], 0, longest_s
         # Shorter bursts lead down to the coarse scan's, so that no whole cycle can be miscounted.
         while (length_s := length_s / _RUNG_RATIO) * kit.dressing_hz > 6:
@@ -70,13 +71,13 @@ class Rabi(Step):
                 bursts[short := f"{name}, {length_s * 1e3:.3g} ms"] = (rates_hz[name], length_s)
                 points += [Point(short, cycles, rung) for cycles in (-0.25, 0.0)]
         for phase in range(_PHASES):
-            points += [Point(name, -(phase * 5 % _PHASES) / _PHASES) for name in rates_hz]
+            points += [Point(name, -(phase * 5 % _PHASES) / _PHASES) for name in longest]
 
         def probe(name: str, cycles: float) -> Probe:
             rate_hz, length_s = bursts[name]
             return Probe(kit.burst(rate_hz, length_s + cycles * min(1 / rate_hz, length_s / 2)), kit.settings)
 
-        scan = Scan(f"Burst length, less {longest_s * 1e3:.3g} ms (Rabi cycles)", points, probe)
+        scan = Scan("Change in the burst's length (Rabi cycles)", points, probe)
         return scan.following_bias(kit, *(len(points) - len(_SHARES) * n for n in range(1, _PHASES)))
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:

@@ -7,7 +7,7 @@ import numpy as np
 
 from spinscope.calibration.probes import Kit, Probe
 from spinscope.calibration.recorder import Counted
-from spinscope.calibration.report import Quantity, Value
+from spinscope.calibration.report import Quantity, Series, Value
 from spinscope.calibration.steps.base import Conclusion, Point, Scan
 from spinscope.imaging import flags
 from spinscope.imaging.regions import SPIN_NAMES, Region, format_regions
@@ -61,9 +61,11 @@ def is_reversed(first: Sequence[Counted]) -> bool:
     return any(each.index == 0 and each.reading.usable and each.reading.polarisation > 0 for each in first)
 
 
-def swapped(regions: Sequence[Region]) -> tuple[Region, ...]:
+def turned_round(imaging: ImagingSettings, regions: Sequence[Region]) -> ImagingSettings:
     names = {"plus": "minus", "zero": "zero", "minus": "plus"}
-    return tuple(region._replace(name=names[region.name]) for region in regions)
+    swapped = [region._replace(name=names[region.name]) for region in regions]
+    text = format_regions(swapped) if imaging.regions else ""
+    return imaging.replace(regions=text, plus_direction_deg=direction_deg(swapped))
 
 
 def problem_with(scans: Sequence[Sequence[Counted]], regions: Sequence[Region]) -> str:
@@ -111,4 +113,17 @@ def conclude(
     )
     return Conclusion(
         quantities, values, note=f"Row, column and radius: {format_regions(regions)}. {_CONVENTION}"
+    )
+
+
+def shares(scan: Scan, counted: Sequence[Counted]) -> tuple[Series, ...]:
+    usable = [each for each in counted if each.reading.usable and set(each.reading.atoms) == set(SPIN_NAMES)]
+    return tuple(
+        Series(
+            name=label,
+            x=tuple(scan.points[each.index].x for each in usable),
+            y=tuple(each.reading.fractions[name] for each in usable),
+            sigma=tuple(each.reading.sigmas[name] / each.reading.total for each in usable),
+        )
+        for name, label in zip(SPIN_NAMES, ("m=+1", "m=0", "m=-1"), strict=True)
     )

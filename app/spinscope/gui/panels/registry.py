@@ -39,6 +39,7 @@ WORKSPACES = {
     "Replay": Workspace("Go through saved runs, and analyse them again", (29, 41, 30), ((55, 45),)),
     "Compare": Workspace("Saved runs side by side", (29, 71)),
     "Apparatus": Workspace("Instruments, twins, settings and the log", (66, 34)),
+    "Calibrate": Workspace("Check the instruments, then measure the rig with its atoms", (27, 73)),
 }
 
 PANELS = (
@@ -51,6 +52,8 @@ PANELS = (
     PanelSpec("Side by side", "compare:ComparePanel", Compare=(1, 0)),
     PanelSpec("Devices", "devices:DevicesPanel", Apparatus=(0, 0)),
     PanelSpec("Settings", "settings_editor:SettingsPanel", Apparatus=(0, 0)),
+    PanelSpec("Instrument check", "check:CheckPanel", Calibrate=(0, 0)),
+    PanelSpec("Calibration", "calibration:CalibrationPanel", Calibrate=(1, 0)),
     PanelSpec("Waveform", "waveform:WaveformPanel", Operate=(1, 0), Watch=(1, 0), Replay=(1, 0)),
     PanelSpec("Coefficients", "coefficients:CoefficientsPanel", Operate=(1, 1), Watch=(1, 1), Replay=(1, 1)),
     PanelSpec("Populations", "populations:PopulationsPanel", Operate=(1, 1), Watch=(0, 1), Replay=(1, 1)),

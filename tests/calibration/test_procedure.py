@@ -1,0 +1,125 @@
+"""Rigs far outside the twin's ranges, and broken ones. The atoms are the twin's; the images are skipped."""
+
+import math
+
+import numpy as np
+import pytest
+
+from spinscope.calibration import procedure
+from spinscope.calibration.report import read_report
+from spinscope.units import NT_PER_HZ
+from spinscope_drivers.apparatus.hidden import Hidden
+from tests.support.fast_rig import FastRig
+from tests.support.settings import settings_with
+
+
+def verdicts(report):
+    return {step.key: step.verdict for step in report.steps if step.verdict != "good"}
+
+
+@pytest.fixture
+def up_to_rabi(monkeypatch):
+    monkeypatch.setattr(procedure, "STEPS", procedure.STEPS[:4])
+
+
+@pytest.mark.parametrize(
+    "hidden",
+    [
+        Hidden(12e3, 70e3, 0.02, 8000.0, 6e3, 4e-6, 1e-3),
+        Hidden(-95e3, 6e3, 0.002, -60.0, None, 200e-6, 19e-3),
+    ],
+    ids=["strong, with a slow coil", "weak, late and far off resonance"],
+)
+def test_a_rig_far_from_the_settings_is_found(hidden, tmp_path):
+    report = FastRig(hidden).calibrate(tmp_path)
+    values = {name.partition(".")[2]: value for name, value in report.values.items()}
+    assert report.complete
+    assert report.shots <= 150
+    assert values["larmor_offset_hz"] == pytest.approx(hidden.larmor_offset_hz, abs=250)
+    assert values["rabi_hz_per_v"] == pytest.approx(hidden.rabi_hz_per_v, rel=5e-4)
+    assert values["coil_nt_per_v"] == pytest.approx(hidden.coil_hz_per_v * NT_PER_HZ, rel=0.03)
+    assert values["coil_bandwidth_hz"] == (
+        hidden.coil_bandwidth_hz and pytest.approx(hidden.coil_bandwidth_hz, rel=0.06)
+    )
+    assert values["coil_delay_us"] == pytest.approx(-1e6 * hidden.trigger_delay_s, abs=1.5)
+    assert values["mains_crest_ms"] == pytest.approx(
+        1e3 * (hidden.mains_crest_s - hidden.trigger_delay_s), abs=0.3
+    )
+    assert read_report(tmp_path) == report
+
+
+def test_tight_limits_hold_from_the_first_shot(tmp_path):
+    rig = FastRig(Hidden(3e3, 9e3, 0.006, -800.0))
+    report = rig.calibrate(tmp_path, settings_with(limits__rf_peak_v=1.0, limits__coil_v=0.3))
+    assert 0.9 < rig.peak_rf_v <= 1.0
+    assert 0.25 < rig.peak_coil_v <= 0.3
+    assert verdicts(report) == {"pulse": "poor"}
+    assert "Lower sensor.pulse_rabi_hz" in report.step("pulse").note
+    assert "calibration.pulse_trim" not in report.values
+    assert report.values["calibration.coil_nt_per_v"] == pytest.approx(-800 * NT_PER_HZ, rel=0.04)
+
+
+def test_a_quiet_rig_with_the_other_readout_and_no_coil(tmp_path):
+    settings = settings_with(sensor__readout_phase_deg=-90, signal__source="external")
+    rig = FastRig(mains={}, bias_sd_hz=0.0, quadratic_hz=0.0)
+    report = rig.calibrate(tmp_path, settings)
+    assert report.complete
+    assert verdicts(report) == {"coil_coarse": "unneeded", "coil": "unneeded"}
+    assert rig.peak_coil_v == 0
+    assert report.values["calibration.polarity"] == -1
+    assert "calibration.mains_crest_ms" not in report.values
+    assert report.step("resonance").quantities[0].sigma < 0.03
+
+
+def test_a_dead_coil_and_a_useless_readout_spoil_only_themselves(tmp_path):
+    report = FastRig(Hidden(coil_hz_per_v=0.0)).calibrate(
+        tmp_path, settings_with(sensor__readout_phase_deg=5)
+    )
+    assert verdicts(report) == {"coil_coarse": "poor", "coil": "blocked", "polarity": "poor"}
+    assert "cable" in report.step("coil_coarse").note
+    assert not [name for name in report.values if "coil" in name or "polarity" in name]
+    assert report.values["calibration.rabi_hz_per_v"] == pytest.approx(1e4, rel=5e-4)
+
+
+def test_without_rf_nothing_is_offered(tmp_path):
+    report = FastRig(Hidden(rabi_hz_per_v=1.0)).calibrate(tmp_path)
+    assert report.step("regions").verdict == "poor"
+    assert "RF cable" in report.step("regions").note
+    assert {step.verdict for step in report.steps[1:]} == {"blocked"}
+    assert report.values == {}
+
+
+def test_an_unsteady_amplifier_blocks_all_that_needs_it(tmp_path):
+    # Noise fitted freely explains these shots with a gain that is 2% off.
+    report = FastRig(rabi_jitter=0.01).calibrate(tmp_path, seed=3)
+    assert verdicts(report) == {"rabi": "poor", "pulse": "blocked", "coil": "blocked"}
+    assert len(report.step("rabi").scans) == 2
+    assert not {"calibration.rabi_hz_per_v", "calibration.coil_nt_per_v"} & set(report.values)
+
+
+@pytest.mark.usefixtures("up_to_rabi")
+def test_one_wild_shot_is_left_out_and_a_wild_scan_is_taken_again(tmp_path):
+    rng = np.random.default_rng(0)
+
+    def spoil(label, index, shares):
+        wild = label == "04_mains" or (label.endswith("_rabi") and index == 9)
+        return rng.dirichlet(np.ones(3)) if wild else shares
+
+    report = FastRig(spoil=spoil).calibrate(tmp_path)
+    assert report.complete
+    assert [len(report.step(key).scans) for key in ("mains", "rabi")] == [2, 1]
+    assert report.values["calibration.mains_crest_ms"] == pytest.approx(5, abs=0.3)
+    assert report.values["calibration.rabi_hz_per_v"] == pytest.approx(1e4, rel=5e-4)
+
+
+@pytest.mark.usefixtures("up_to_rabi")
+def test_the_uncertainties_match_the_errors(tmp_path):
+    pulls = []
+    for seed in range(4):
+        report = FastRig().calibrate(tmp_path, seed=seed)
+        quantities = [*report.step("mains").quantities, *report.step("rabi").quantities]
+        pulls += [
+            (each.value - truth) / each.sigma
+            for each, truth in zip(quantities, (5, 424, 1e4, 0), strict=True)
+        ]
+    assert 0.5 < math.sqrt(np.mean(np.square(pulls))) < 1.6
