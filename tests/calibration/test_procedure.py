@@ -81,6 +81,17 @@ def test_a_dead_coil_and_a_useless_readout_spoil_only_themselves(tmp_path):
     assert report.values["calibration.rabi_hz_per_v"] == pytest.approx(1e4, rel=5e-4)
 
 
+def test_a_noisy_rig_gets_longer_tones(tmp_path):
+    rig = FastRig(
+        Hidden(coil_hz_per_v=1300.0), mains={}, bias_memory_shots=0.01, count_noise=0.018, quadratic_hz=0
+    )
+    report = rig.calibrate(tmp_path, seed=1)
+    assert report.complete
+    assert report.shots <= 150
+    assert len(report.step("coil").scans) == 2
+    assert report.values["calibration.coil_nt_per_v"] == pytest.approx(1300 * NT_PER_HZ, rel=0.05)
+
+
 def test_without_rf_nothing_is_offered(tmp_path):
     report = FastRig(Hidden(rabi_hz_per_v=1.0)).calibrate(tmp_path)
     assert report.step("regions").verdict == "poor"
@@ -110,6 +121,14 @@ def test_one_wild_shot_is_left_out_and_a_wild_scan_is_taken_again(tmp_path):
     assert [len(report.step(key).scans) for key in ("mains", "rabi")] == [2, 1]
     assert report.values["calibration.mains_crest_ms"] == pytest.approx(5, abs=0.3)
     assert report.values["calibration.rabi_hz_per_v"] == pytest.approx(1e4, rel=5e-4)
+
+
+@pytest.mark.usefixtures("up_to_rabi")
+def test_rf_that_dies_is_not_taken_for_a_lab_without_mains(tmp_path):
+    def spoil(label, index, shares):
+        return np.array([0.0, 0.0, 1.0]) if "mains" in label else shares
+
+    assert verdicts(FastRig(spoil=spoil).calibrate(tmp_path)) == {"mains": "poor", "rabi": "blocked"}
 
 
 @pytest.mark.usefixtures("up_to_rabi")

@@ -1,4 +1,4 @@
-"""A stand-in for the calibration's recorder: the twin's atoms and the real compiler, without drivers or images."""
+"""Stands in for a calibration's recorder: the twin's atoms and the compiler, without drivers or images."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -47,6 +47,8 @@ class FastRig:
     hidden: Hidden = field(default_factory=Hidden)
     mains: dict = field(default_factory=lambda: dict(MAINS_HZ))
     bias_sd_hz: float = 200.0
+    bias_memory_shots: float = 24.0
+    count_noise: float = 0.003
     rabi_jitter: float = 0.0
     quadratic_hz: float = 53.3
     spoil: object = None
@@ -63,7 +65,7 @@ class FastRig:
 
     def take(self, label, plan, settings):
         check_shots(plan.shots, plan.signal, settings)
-        rng, kept, counted = np.random.default_rng(plan.seed), math.exp(-1 / 24), []
+        rng, kept, counted = np.random.default_rng(plan.seed), math.exp(-1 / self.bias_memory_shots), []
         drift = rng.normal()
         for index, shot in enumerate(plan.shots):
             drift = kept * drift + math.sqrt(1 - kept**2) * rng.normal()
@@ -80,7 +82,9 @@ class FastRig:
                 quadratic_hz=self.quadratic_hz,
             )
             shares = self.spoil(label, index, shares) if self.spoil else shares
-            atoms = dict(zip(SPIN_NAMES, (6e5 * (shares + rng.normal(0, 0.003, 3))).tolist(), strict=True))
+            atoms = dict(
+                zip(SPIN_NAMES, (6e5 * (shares + rng.normal(0, self.count_noise, 3))).tolist(), strict=True)
+            )
             counted.append(
                 Counted(index, index + 1, Reading(atoms, dict.fromkeys(atoms, 1800.0), REGIONS, ()))
             )

@@ -15,7 +15,8 @@ from spinscope.settings.model import Settings
 from spinscope.units import NT_PER_HZ
 
 _GAP_PULSES = 8.0
-_LEVELS = (0.08, 0.28, 1.0)
+# Close enough that noise cannot make a phase of 1 radian look like one of 2.1, which has the same sine.
+_LEVELS = (0.08, 0.25, 0.55, 1.0)
 # Of the strongest dressing. They have no common period, so only one delay fits them all.
 _TONES = (0.23, 0.52, 0.95)
 _TONE_ANGLE = 0.8
@@ -49,7 +50,7 @@ class CoarseCoil(_CoilStep):
         points = [
             Point("", sign * level * top_hz / hz_per_v, rung)
             for rung, level in enumerate(_LEVELS)
-            for sign in ((1, -1, -1, 1) if level == 1 else (1, -1))
+            for sign in ((1, -1) if rung % 2 else (-1, 1))
         ]
         return Scan(
             "Coil command (V)",
@@ -69,28 +70,38 @@ class Coil(_CoilStep):
     misfit_advice = "The coil does not act as a delay and one pole. Look for ringing on its monitor."
 
     def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
-        tones_hz = {f"{share * kit.dressing_hz / 1e3:.3g} kHz": share * kit.dressing_hz for share in _TONES}
+        # A noisy rig needs the lever of longer tones, once the short ones have found their fringe.
+        bursts = {
+            f"{share * kit.dressing_hz / 1e3:.3g} kHz{', long' * (boost > 1)}": (
+                share * kit.dressing_hz,
+                boost,
+            )
+            for boost in ((1, 3) if again else (1,))
+            for share in _TONES
+        }
 
         def probe(name: str, phase_deg: float) -> Probe:
             # Whole cycles of dressing are blind to the bias.
-            tone_hz = tones_hz[name]
-            one_cycle_hz = _TONE_ANGLE * tone_hz / math.pi
-            cycles = min(max(math.ceil(one_cycle_hz / kit.coil_hz), _FEWEST_CYCLES), _MOST_CYCLES)
+            tone_hz, boost = bursts[name]
+            one_cycle_hz = boost * _TONE_ANGLE * tone_hz / math.pi
+            cycles = min(max(math.ceil(one_cycle_hz / kit.coil_hz), boost * _FEWEST_CYCLES), _MOST_CYCLES)
             (dressing,) = kit.burst(tone_hz, cycles / tone_hz)
             phase_deg -= 360 * tone_hz * dressing.start_s
             tone = Tone(min(one_cycle_hz / cycles, kit.coil_hz), tone_hz, phase_deg)
             return Probe((dressing, kit.pi_half(dressing.end_s, 90.0)), kit.settings, tone)
 
         points = [
-            Point(name, phase_deg + 45 * again, rung)
-            for rung, name in enumerate(tones_hz)
-            for phase_deg in (0, 180, 90, 270)
+            Point(name, phase_deg, rung)
+            for rung, name in enumerate(bursts)
+            for phase_deg in ((0, 120, 240) if again else (0, 180, 90, 270))
         ]
         return Scan("Phase of the coil's tone (deg)", points, probe).following_bias(kit, 4, 8)
 
     def guess(self, fit: Fit, earlier: Sequence[Observation], new: Sequence[Observation]) -> Fit:
-        predictor, top_hz = Predictor([each.probe for each in new]), new[-1].probe.tone.frequency_hz
-        seen = np.array([each.polarisation for each in new])
+        short = [each for each in new if _tipped(each.probe) < 1.01 * _TONE_ANGLE]
+        top_hz = _TONES[-1] * Kit(new[0].probe.settings).dressing_hz
+        predictor = Predictor([each.probe for each in short or new])
+        seen = np.array([each.polarisation for each in short or new])
         reach_s = min(_LONGEST_DELAY_S, 10 / top_hz)
         rigs = [
             replace(fit.rig, coil_lag_s=lag_s, coil_roll_off_s2=(ratio / top_hz) ** 2)
@@ -125,6 +136,10 @@ class Coil(_CoilStep):
         problem = unless(sure, "The coil's field is too weak or too noisy. Check it, and limits.coil_v.")
         problem = problem or unless(loss > -_WORST_PEAKING - 3 * loss_sigma, self.misfit_advice)
         return Conclusion(quantities, values, problem, f"{note} The lag counts from the RF. {_CONVENTION}")
+
+
+def _tipped(probe: Probe) -> float:
+    return math.pi * probe.tone.amplitude_hz * probe.rf[0].duration_s
 
 
 def _gain(fit: Fit) -> Quantity:

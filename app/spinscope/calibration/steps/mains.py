@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import fmean
 
 from spinscope.calibration.fitting import Fit, Observation
 from spinscope.calibration.model import MAINS_HARMONICS, Rig
@@ -13,6 +14,7 @@ from spinscope.settings.model import Settings
 _PAIRS = 10
 _CLEAR_SIGMAS = 4.0
 _WORST_SIGMA_HZ = 100.0
+_OFF_THE_SLOPE = 0.8
 _CONVENTION = "By convention the crest is where the fundamental raises the Larmor frequency most."
 
 
@@ -39,6 +41,10 @@ class Mains(Step):
         period_ms = 1e3 / settings.timing.mains_hz
         amplitude_hz, sigma_hz = fit.measure(lambda rig: abs(_fundamental_hz(rig)))
         amplitude = Quantity(name="Mains field", value=amplitude_hz, sigma=sigma_hz, unit="Hz")
+        if abs(fmean(each.polarisation for each in own)) > _OFF_THE_SLOPE:
+            return Conclusion(
+                (), problem="The shots are off the Ramsey fringe's slope. Check the RF and the bias."
+            )
         if amplitude_hz < _CLEAR_SIGMAS * sigma_hz:
             return Conclusion(
                 (amplitude,),

@@ -97,7 +97,7 @@ def conclude(
     plus, minus = (next(region for region in regions if region.name == name) for name in ("plus", "minus"))
     # A centre is good to about a pixel, for the clouds wander as much.
     sigma_deg = math.degrees(math.sqrt(2) / max(plus.distance(minus), 1.0))
-    direction = round(direction_deg(regions), 1)
+    direction = round(direction_deg(regions), 1) + 0.0  # Never -0.
     values: dict[str, Value] = {"imaging.plus_direction_deg": direction}
     if given.regions:  # Blank is left blank, for then each run finds the clouds itself and follows them.
         values["imaging.regions"] = format_regions(regions)
