@@ -45,3 +45,11 @@ def test_missing_files_folders_and_huge_files_are_refused(tmp_path, monkeypatch)
     ):
         with pytest.raises(InputError, match=cause):
             read_text(path)
+
+
+@pytest.mark.parametrize(("code_page", "words"), [("cp1251", "облако"), ("cp932", "原子表")])
+def test_text_in_this_computers_code_page(code_page, words, tmp_path, monkeypatch):
+    monkeypatch.setattr(text.locale, "getencoding", lambda: code_page)
+    for encoding in (code_page, "utf-8"):
+        (tmp_path / "names.csv").write_bytes(words.encode(encoding))
+        assert read_text(tmp_path / "names.csv") == words

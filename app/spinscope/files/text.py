@@ -1,7 +1,9 @@
 """Text as Windows, spreadsheets and editors save it."""
 
 import codecs
+import locale
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 from spinscope.bounds import MAX_TEXT_BYTES
@@ -22,7 +24,8 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 def read_text(path: Path | str) -> str:
     """The file's text, with \\n between lines and no byte-order mark.
 
-    A mark settles the encoding. Without one: UTF-16 if every other byte is zero, else UTF-8, else cp1252.
+    A mark settles the encoding. Without one: UTF-16 if every other byte is zero, else UTF-8, else this
+    computer's code page, else cp1252.
     """
     data = _read_bytes(Path(path))
     if data.startswith(_WORKBOOKS):
@@ -60,6 +63,10 @@ def _decode(data: bytes, path: Path | str) -> str:
             raise InputError(
                 f"{path}: the {encoding.upper()} text is damaged or cut short at byte {error.start}."
             ) from None
+    # On Windows this is the code page in which Notepad and Excel on this computer save.
+    with suppress(UnicodeDecodeError, LookupError):
+        if (local := locale.getencoding().lower()).startswith("cp") and local != "cp1252":
+            return data.decode(local)
     # Byte by byte, since a UTF-8 file may have had a line added in cp1252.
     return data.decode("utf-8", "surrogateescape").translate(_CP1252)
 
