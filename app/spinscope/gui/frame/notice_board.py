@@ -36,6 +36,7 @@ class NoticeBoard(QWidget):
             if notice not in self._strips:
                 self._strips[notice] = self._strip(notice, topic)
                 self._stack.insertWidget(0 if notice.level == "alarm" else -1, self._strips[notice])
+                self._strips[notice].show()
                 if topic == "info":
                     self._fading.start(_INFO_MS)
 
