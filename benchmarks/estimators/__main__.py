@@ -12,8 +12,8 @@ PARTS = {
     "pulses": (short_window.pulses, 300),
     "plans": (short_window.plans, 300),
     "adaptive": (short_window.adaptive, 300),
-    "twin": (twin.through_the_twin, 8),
-    "long": (long_window.three_pulses, 100),
+    "twin": (twin.through_the_twin, 25),
+    "long": (long_window.three_pulses, 300),
 }
 
 
@@ -38,7 +38,7 @@ def main() -> None:
             print(f"\n{measure.__doc__}")
             measure(arguments.signals or signals)
         if arguments.action_potential:
-            long_window.action_potential(arguments.signals or 50, arguments.action_potential)
+            long_window.action_potential(arguments.signals or 300, arguments.action_potential)
 
 
 if __name__ == "__main__":

@@ -15,28 +15,23 @@ from spinscope.settings.model import Settings
 
 def through_the_twin(signals: int) -> None:
     """A run's pulses share one amplitude. `pulses` gets the first of the 60 shots that lie in its band."""
-    heading(
-        "noise", "pulses", "runs", "estimator", "shots", "AUC", "RMS (nT)", "right list", "intervals cover"
-    )
+    heading("noise", "runs", "estimator", "shots", "AUC", "RMS (nT)", "right list", "intervals cover")
     for noise in NOISES:
-        for pulses in range(4):
-            rng, found = trials.generator("twin", noise, pulses), dict[str, list[trials.Outcome]]()
-            for _ in range(signals):
-                for name, outcome in _outcomes(noise, pulses, rng).items():
-                    found.setdefault(name, []).append(outcome)
-            for name, each in found.items():
-                covers = tables.coverage(each) if name in ("pulses", "adaptive") else "-"
-                row(
-                    noise,
-                    pulses,
-                    signals,
-                    name,
-                    tables.shots(each),
-                    auc(each),
-                    f"{rmse_nt(each):.1f}",
-                    right(each),
-                    covers,
-                )
+        rng = trials.generator("twin", noise)
+        runs = [_outcomes(noise, pulses, rng) for pulses in range(4) for _ in range(signals)]
+        for name in runs[0]:
+            each = [run[name] for run in runs]
+            covers = tables.coverage(each) if name in ("pulses", "adaptive") else "-"
+            row(
+                noise,
+                len(runs),
+                name,
+                tables.shots(each),
+                auc(each),
+                f"{rmse_nt(each):.1f}",
+                right(each),
+                covers,
+            )
 
 
 def _outcomes(noise: str, pulses: int, rng: np.random.Generator) -> dict[str, trials.Outcome]:

@@ -29,7 +29,7 @@ from spinscope_drivers.arrays import Floats
 _TRIAL_DOUBTS, _FINAL_DOUBTS = (0.25, 0.15, 0.08), (0.05, 0.04, 0.04)
 """For each linearisation, its error as a share of the signal. Only the best environment goes on."""
 _ROUNDS = 6
-_ALIASING = 0.04
+_ALIASING = 0.09
 """Detail above the grid's band moves the samples of a burst by about this share of its size."""
 
 

@@ -100,7 +100,7 @@ class Beam:
         # A first pulse's valley is moved by the pulses still to come, so its slopes are kept too.
         places = valleys(costs) if self.parents.size else np.arange(costs.size)
         parents, least = self._best(costs, places, width, cell=1)
-        return parents[least < least.min(initial=np.inf) + _HOPELESS]
+        return np.asarray(parents[least < least.min(initial=np.inf) + _HOPELESS])
 
     def _best(self, costs: Floats, places: Indices, count: int, cell: int) -> tuple[Indices, Floats]:
         """No two in one cell of that many steps."""
