@@ -17,6 +17,7 @@ from spinscope.imaging.imager import Imager
 from spinscope.storage.choices import Choices, write_choices
 from spinscope.storage.manifest import read_manifest, write_manifest
 from spinscope.units import NT_PER_HZ
+from tests.support.foreign import FREQUENCIES_HZ, labscript_folder
 
 pytestmark = pytest.mark.usefixtures("no_instruments")
 
@@ -175,3 +176,16 @@ def test_notes_and_names_are_never_read_as_markup(saved_run, open_window):
     compare = user.panel("Side by side")
     user.wait(lambda: compare.waveforms)
     assert "a&amp;b" in compare.figure.axes[0].item.titleLabel.item.toPlainText()
+
+
+def test_another_programs_shots_open_like_a_run(open_window, tmp_path, no_instruments):
+    user = open_window()
+    user.press("Ctrl+O")
+    user.answer_with_path(labscript_folder(tmp_path / "theirs"))
+    user.settle()
+    assert sorted(user.snapshot.measurements.positions) == sorted(FREQUENCIES_HZ)
+    assert "imported" in user.viewer.view.provenance
+    for title in ("Image", "Waveform", "Coefficients", "Populations", "ROC", "Result"):
+        user.panel(title)
+        assert "STALE" not in user.caption(title)
+    assert not user.panel("Shots").more.isEnabled()

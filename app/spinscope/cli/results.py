@@ -55,14 +55,12 @@ def follow_run(sequencer: "Sequencer", as_json: bool, method: str | None = None)
 
 
 def print_result(snapshot: "Snapshot", as_json: bool) -> None:
-    from spinscope.exchange.provenance import origin_of
-
     for warning in snapshot.warnings:
         tell(f"warning: {warning}")
     if as_json:
         print_json(snapshot.record())
         return
-    shots = f"{len(snapshot.used)} {origin_of(snapshot)} shots"
+    shots = f"{len(snapshot.used)} {snapshot.manifest.origin} shots"
     print(f"{snapshot.path}: {shots}, {snapshot.recovery.method}, {_summary(snapshot)}")
     for pulse in snapshot.recovery.pulses:
         print(f"  {describe_pulse(pulse)}")

@@ -4,8 +4,7 @@ from typing import Any
 
 from spinscope.analysis.results import Snapshot
 from spinscope.settings.model import Settings
-from spinscope.storage.foreign import IMPORTED
-from spinscope.storage.manifest import now
+from spinscope.storage.manifest import IMPORTED, now
 from spinscope.units import NT_PER_HZ
 from spinscope.version import VERSION
 
@@ -13,16 +12,9 @@ EXPORT_FORMAT = "spinscope-export"
 _MOST_PULSES = 6
 
 
-def origin_of(snapshot: Snapshot) -> str:
-    """simulated, laboratory, or imported where only another program knows which."""
-    if IMPORTED in snapshot.manifest.instruments:
-        return IMPORTED
-    return "simulated" if snapshot.manifest.simulated else "laboratory"
-
-
 def provenance_record(snapshot: Snapshot) -> dict[str, Any]:
     manifest, result = snapshot.manifest, snapshot.record()
-    origin = origin_of(snapshot)
+    origin = snapshot.manifest.origin
     return {
         "format": EXPORT_FORMAT,
         "exported_at": now(),
@@ -92,7 +84,7 @@ def provenance_lines(snapshot: Snapshot) -> list[tuple[str, str]]:
 
 
 def _seed(snapshot: Snapshot) -> int | None:
-    return None if origin_of(snapshot) == IMPORTED else snapshot.manifest.plan.seed
+    return None if snapshot.manifest.origin == IMPORTED else snapshot.manifest.plan.seed
 
 
 def _later_choices(taken: Settings, analysed: Settings) -> list[str]:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from spinscope.analysis.results import Snapshot
 from spinscope.exchange import plots
-from spinscope.exchange.provenance import origin_of, provenance_lines, result_lines
+from spinscope.exchange.provenance import provenance_lines, result_lines
 from spinscope.exchange.tables import one_line
 from spinscope.storage.folder import RunSource
 from spinscope.version import VERSION
@@ -41,7 +41,7 @@ def render_report(snapshot: Snapshot, source: RunSource) -> bytes:
 
 def draw_report(snapshot: Snapshot, source: RunSource) -> Figure:
     figure = Figure(figsize=_A4_IN)
-    origin = origin_of(snapshot)
+    origin = snapshot.manifest.origin
     _write(figure, _LEFT, 0.962, _wrap(snapshot.path.resolve().name, 44, 1)[0], size=15, weight="bold")
     colour = plots.RED if origin == "simulated" else plots.GREY
     _write(figure, _RIGHT, 0.96, origin.upper(), size=11, weight="bold", color=colour, ha="right")

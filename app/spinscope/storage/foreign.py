@@ -17,10 +17,7 @@ from spinscope.sequence.plan import Plan, make_signal
 from spinscope.sequence.protocols import PROTOCOLS
 from spinscope.settings.model import Settings
 from spinscope.storage.attempts import Attempt, AttemptData
-from spinscope.storage.manifest import Manifest
-
-IMPORTED = "imported"
-"""The key, in such a run's `Manifest.instruments`, of the words that say where it came from."""
+from spinscope.storage.manifest import IMPORTED, Manifest
 
 
 @dataclass(frozen=True)

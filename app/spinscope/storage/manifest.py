@@ -18,6 +18,8 @@ from spinscope_drivers.records import Record
 
 MANIFEST_NAME = "manifest.json"
 FORMAT_VERSION = 1
+IMPORTED = "imported"
+"""For another program's shots, the key in `Manifest.instruments` that says where they came from."""
 
 RecordType = TypeVar("RecordType", bound=Record)
 
@@ -37,6 +39,13 @@ class Manifest(Record):
     instruments: dict[str, str] = Field(default_factory=dict)
     settings: Settings
     plan: Plan
+
+    @property
+    def origin(self) -> str:
+        """simulated, laboratory, or imported where only another program knows which."""
+        if IMPORTED in self.instruments:
+            return IMPORTED
+        return "simulated" if self.simulated else "laboratory"
 
     @property
     def calibration_age_s(self) -> float | None:

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction, QKeySequence
 from PyQt6.QtWidgets import QMenu, QMenuBar
 
-from spinscope.gui.state.context import USUAL_POINT_SIZE
+from spinscope.gui.state.context import SAVING, USUAL_POINT_SIZE
 from spinscope.gui.theme import DARK, LIGHT
 from spinscope.gui.widgets import dialogs
 from spinscope.storage.library import runs_folder
 from spinscope.version import VERSION
 
 if TYPE_CHECKING:
+    from spinscope.analysis.results import Snapshot
     from spinscope.gui.window import Window
 
 Entry = tuple[str, str, Callable[[], object]] | None
@@ -64,7 +66,31 @@ def _file(window: "Window") -> list[Entry]:
     def open_run() -> None:
         dialogs.ask_folder(window, "Open a run", runs_folder(context.draft.settings), context.viewer.open)
 
-    return [("&Open a run…", "Ctrl+O", open_run), None, ("&Quit", "Ctrl+Q", window.close)]
+    def export_run() -> None:
+        if (view := context.viewer.view) is None:
+            context.notices.warn("There is no run to export. Open one first.")
+            return
+
+        def into(parent: Path) -> None:
+            work = partial(_export, view.snapshot, parent / f"{view.path.resolve().name}-export")
+            context.tasks.start(work, context.notices.inform, title="Exporting", lane=SAVING)
+
+        dialogs.ask_folder(window, "Export the run into", view.path.parent, into)
+
+    return [
+        ("&Open a run…", "Ctrl+O", open_run),
+        ("&Export the run…", "Ctrl+E", export_run),
+        None,
+        ("&Quit", "Ctrl+Q", window.close),
+    ]
+
+
+def _export(snapshot: "Snapshot", out: Path, _: object) -> str:
+    from spinscope.exchange.export import export_run
+    from spinscope.storage.opening import open_source
+
+    export_run(snapshot, open_source(snapshot.path), out)
+    return f"Wrote the tables and the report to {out}"
 
 
 def _run(window: "Window") -> list[Entry]:

@@ -117,7 +117,7 @@ def _centred(text: QLabel) -> QLabel:
 
 def _detail(view: View) -> str:
     snapshot = view.snapshot
-    origin = "simulated data" if snapshot.manifest.simulated else "hardware data"
+    origin = f"{snapshot.manifest.origin} data"
     return DOT.join(filter(None, [origin, snapshot.recovery.method, snapshot.settings.run.note]))
 
 

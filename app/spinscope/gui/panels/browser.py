@@ -104,7 +104,7 @@ def _remarks(run: ListedRun) -> str:
     if (manifest := run.manifest) is None:
         return f"unreadable: {run.problem}"
     note = " ".join(manifest.settings.run.note.split())
-    origin = "simulated" if manifest.simulated else "hardware"
+    origin = manifest.origin
     parts = [
         "" if manifest.finished else "unfinished",
         note,

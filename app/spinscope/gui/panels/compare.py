@@ -105,8 +105,7 @@ def _read_runs(paths: tuple[Path, ...], known: "dict[Path, Snapshot]", task: Tas
 
 
 def _title(snapshot: "Snapshot") -> str:
-    origin = "simulated" if snapshot.manifest.simulated else "hardware"
-    shots = counted(len(snapshot.used), f"{origin} shot")
+    shots = counted(len(snapshot.used), f"{snapshot.manifest.origin} shot")
     title = f"{snapshot.path.name[:50]}: {shots}, {snapshot.recovery.method}"
     if snapshot.score is not None and snapshot.score.rmse_hz is not None:
         title += f", RMS error {snapshot.score.rmse_hz * NT_PER_HZ:.1f} nT"

@@ -38,6 +38,7 @@ WORKSPACES = {
     "Watch": Workspace("Every view of the open run", (28, 42, 30), ((45, 55),)),
     "Replay": Workspace("Go through saved runs, and analyse them again", (29, 41, 30), ((55, 45),)),
     "Compare": Workspace("Saved runs side by side", (29, 71)),
+    "Studies": Workspace("How many shots a signal needs, and which lambda suits it", (100,)),
     "Apparatus": Workspace("Instruments, twins, settings and the log", (66, 34)),
     "Calibrate": Workspace("Check the instruments, then measure the rig with its atoms", (27, 73)),
 }
@@ -50,6 +51,8 @@ PANELS = (
     PanelSpec("Runs", "browser:BrowserPanel", Replay=(0, 0), Compare=(0, 0)),
     PanelSpec("Analysis", "analysis:AnalysisPanel", Replay=(0, 1)),
     PanelSpec("Side by side", "compare:ComparePanel", Compare=(1, 0)),
+    PanelSpec("Shots needed", "shot_study:ShotStudyPanel", Studies=(0, 0)),
+    PanelSpec("Best lambda", "tuning:TuningPanel", Studies=(0, 0)),
     PanelSpec("Devices", "devices:DevicesPanel", Apparatus=(0, 0)),
     PanelSpec("Settings", "settings_editor:SettingsPanel", Apparatus=(0, 0)),
     PanelSpec("Instrument check", "check:CheckPanel", Calibrate=(0, 0)),

@@ -9,6 +9,7 @@ from spinscope.gui.widgets.basics import column, label, scrolling
 from spinscope.gui.widgets.table import Table
 from spinscope.gui.wording import counted, duration, pulse_amplitude, pulse_start
 from spinscope.recovery.result import FoundPulse
+from spinscope.storage.manifest import IMPORTED
 
 _MOST_WARNINGS = 20
 _MOST_ROWS = 6
@@ -56,8 +57,11 @@ def _origin(view: View) -> list[str]:
         lines.append(f"Commanded at {starts} ms")
     state = "finished" if manifest.finished else "not finished"
     begun = manifest.created_at[:16].replace("T", " ")
-    lines.append(f"{run.protocol}, seed {manifest.plan.seed}, begun {begun}, {state}")
-    if manifest.simulated:
+    if manifest.origin != IMPORTED:
+        lines.append(f"{run.protocol}, seed {manifest.plan.seed}, begun {begun}, {state}")
+    if manifest.origin == IMPORTED:
+        lines.append(f"From {manifest.instruments[IMPORTED]}")
+    elif manifest.simulated:
         lines.append(f"Simulated, with the noise preset {manifest.settings.twin.preset}")
     else:
         lines.append(

@@ -11,6 +11,7 @@ from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import button, column, holding, row
 from spinscope.gui.widgets.table import Table
 from spinscope.gui.wording import shot_position
+from spinscope.storage.manifest import IMPORTED
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import ShotResult
@@ -81,10 +82,11 @@ class ShotsPanel(RunPanel):
         station, viewer, shots = self.context.station, self.context.viewer, self.table.selected
         self.exclude.setEnabled(bool(shots))
         self.exclude.setText("Include" if self._all_excluded() else "Exclude")
-        free = not station.busy_with
+        ours = viewer.view is not None and viewer.view.snapshot.manifest.origin != IMPORTED
+        free = ours and not station.busy_with
         live = station.running and viewer.path == viewer.acquired_here
         self.retake.setEnabled(len(shots) == 1 and shots[0].attempt.shot_index is not None and (free or live))
-        self.more.setEnabled(viewer.view is not None and free)
+        self.more.setEnabled(free)
 
     def _picked(self) -> None:
         self.context.viewer.select(next(reversed(self._selected_numbers()), None))

@@ -82,5 +82,5 @@ class View:
     @property
     def provenance(self) -> str:
         """For a plot that leaves the window."""
-        origin = "simulated" if self.snapshot.manifest.simulated else "hardware"
+        origin = self.snapshot.manifest.origin
         return f"{self.path.name}, {origin}, {self.position}, {self.snapshot.recovery.method}"
