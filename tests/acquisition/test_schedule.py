@@ -40,9 +40,7 @@ def test_tracking_follows_a_jump_in_the_bias(tmp_path):
 
 
 def test_an_adaptive_run_resumes_stops_by_itself_and_takes_more(tmp_path):
-    settings = short_run(
-        run__protocol="adaptive", run__shots=60, recovery__method="pulses", signal__pulses_ms="2.345"
-    )
+    settings = short_run(run__protocol="adaptive", run__shots=60, signal__pulses_ms="2.345")
     with watched_run(tmp_path, settings) as run:
         run.on_phase(Phase.LOADING, run.sequencer.abort, occurrence=4)
         run.settle()

@@ -9,11 +9,10 @@ from spinscope.analysis.results import ShotResult, Snapshot
 from spinscope.errors import InputError
 from spinscope.imaging.imager import Imager, Reading
 from spinscope.imaging.regions import Region
-from spinscope.recovery.estimators import recover, resolve_method
+from spinscope.recovery.estimators import recover
 from spinscope.recovery.measurements import Kind, Measurements, from_polarisation
 from spinscope.recovery.scoring import score
 from spinscope.sequence.protocols import PROTOCOLS
-from spinscope.settings.model import Settings
 from spinscope.signals import Signal
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.choices import Choices, read_choices
@@ -32,6 +31,8 @@ class RunModel:
         self.manifest = source.read_manifest()
         self.choices = read_choices(source.path, self.manifest.settings) if choices is None else choices
         self.settings = self.choices.applied_to(self.manifest.settings)
+        # A calibration scan has no protocol. None of its shots is a sine shot, so it recovers nothing.
+        self._protocol = PROTOCOLS.get(self.settings.run.protocol, PROTOCOLS["compressive"])
         self._forget()
 
     def refresh(self, progress: Progress | None = None) -> bool:
@@ -53,16 +54,15 @@ class RunModel:
     def set_choices(self, choices: Choices) -> None:
         """Call `refresh` next: a change to the imaging means reading the frames again."""
         before, chosen = self.settings, choices.applied_to(self.manifest.settings)
-        self._method(chosen)
+        self._protocol.method(chosen)
         self.settings, self.choices = chosen, choices
         if self.settings.imaging != before.imaging:
             self._forget()
 
     @property
     def kind(self) -> Kind:
-        """What the run's shots measure. A calibration scan has no protocol, and nothing to recover."""
-        protocol = PROTOCOLS.get(self.settings.run.protocol)
-        return "sine" if protocol is None else protocol.kind
+        """What the run's shots measure."""
+        return self._protocol.kind
 
     @property
     def regions(self) -> tuple[Region, ...]:
@@ -101,7 +101,7 @@ class RunModel:
         """Recover and score. `upto` gives the state after that many attempts."""
         shots, grid, truth = self.shots(upto), self.settings.grid.build(), self.truth
         measurements = self._measure(shots)
-        recovery = recover(measurements, grid, self.settings, self._method(self.settings))
+        recovery = recover(measurements, grid, self.settings, self._protocol.method(self.settings))
         unusable = [
             f"Attempt {shot.number} is left out: {shot.left_out}."
             for shot in shots
@@ -123,10 +123,6 @@ class RunModel:
     def read_attempt(self, number: int) -> AttemptData:
         """The raw frames, from the disk."""
         return self.source.read_attempt(number)
-
-    def _method(self, settings: Settings) -> str:
-        protocol = PROTOCOLS.get(settings.run.protocol)
-        return resolve_method(settings.recovery.method, self.kind, bool(protocol and protocol.complete))
 
     def _forget(self) -> None:
         self._imager = Imager(self.settings.imaging)

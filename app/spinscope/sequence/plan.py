@@ -8,7 +8,6 @@ import numpy as np
 
 from spinscope.bounds import MAX_SHOTS
 from spinscope.files.waveforms import read_waveform
-from spinscope.recovery.estimators import resolve_method
 from spinscope.sequence.protocols import protocol_of
 from spinscope.sequence.shots import Shot
 from spinscope.settings.loading import SettingError
@@ -31,7 +30,7 @@ class Plan(Record):
 
 def make_plan(settings: Settings) -> Plan:
     protocol, grid = protocol_of(settings), settings.grid.build()
-    resolve_method(settings.recovery.method, protocol.kind, protocol.complete)
+    protocol.method(settings)  # Refuses one that cannot use these shots.
     seed = secrets.randbelow(2**31) if settings.run.seed is None else settings.run.seed
     signal = make_signal(settings, seed)
     total = planned_shot_count(settings)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinscope.grid import Grid
+from spinscope.recovery.estimators import resolve_method
 from spinscope.recovery.measurements import Kind
 from spinscope.sequence.shots import Shot, cosine_shot, power_shot, ramsey_shot, sine_shot
 from spinscope.settings.keys import suggestion
@@ -26,6 +27,12 @@ class Protocol:
     """Takes every point of the grid, whatever run.shots says."""
     adaptive: bool = False
     """Chooses each shot from those before it. `choose` then serves only to add shots to a finished run."""
+
+    def method(self, settings: Settings) -> str:
+        """The estimator. An adaptive run stops as soon as `pulses` is sure, too soon for any other."""
+        name = settings.recovery.method
+        unchosen = name.strip().lower() in ("auto", "")
+        return resolve_method("pulses" if self.adaptive and unchosen else name, self.kind, self.complete)
 
     def shot(self, position: float, settings: Settings) -> Shot:
         if self.kind == "ramsey":
