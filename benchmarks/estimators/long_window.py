@@ -34,7 +34,7 @@ def action_potential(signals: int, recording: Path) -> None:
     embedded = {f"recovery__{key}": getattr(recovery, key) for key in ("template", "pulse_us", "pulse_nt")}
     print(f"\n{recording.name}")
     _ladders(
-        lambda settings, rng: [_copy(settings, rng) for _ in range(signals)], (12, 25, 50, 100), embedded
+        lambda settings, rng: [_copy(settings, rng) for _ in range(signals)], (12, 25, 50, 100, 200), embedded
     )
 
 

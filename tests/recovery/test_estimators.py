@@ -97,7 +97,6 @@ def test_auto_follows_the_protocol():
         "ramsey",
         "spectrum",
     ]
-    assert resolve_method("auto", "sine", False, adaptive=True) == "pulses"
 
 
 @pytest.mark.parametrize(

@@ -46,11 +46,10 @@ def methods_for(kind: Kind) -> tuple[str, ...]:
     return tuple(name for name, estimator in ESTIMATORS.items() if kind in estimator.kinds)
 
 
-def resolve_method(name: str, kind: Kind, complete: bool, adaptive: bool = False) -> str:
+def resolve_method(name: str, kind: Kind, complete: bool) -> str:
     name, able = name.strip().lower(), methods_for(kind)
     if name in ("auto", ""):
-        usual = "pulses" if adaptive else "dst" if complete else ""
-        return usual if usual in able else able[0]
+        return "dst" if complete and "dst" in able else able[0]
     if name not in ESTIMATORS:
         raise InputError(f"recovery.method = {name}: no such method. Choose from auto, {', '.join(METHODS)}.")
     if name not in able:
