@@ -1,5 +1,3 @@
-from threading import Event
-
 import numpy as np
 import pytest
 
@@ -7,7 +5,6 @@ from spinscope.errors import InputError
 from spinscope.recovery.estimators import recover
 from spinscope.recovery.scoring import score
 from spinscope.studies.comparison import compare_protocols
-from spinscope.studies.progress import StudyCancelledError
 from spinscope.studies.shot_count import study_shots
 from spinscope.studies.sweeps import read_sweep, simulated_sweeps
 from tests.support.settings import settings_with
@@ -43,11 +40,11 @@ def test_the_whole_sweep_scores_as_a_single_recovery_does(method):
 
 
 def test_progress_reaches_its_total_and_cancelling_stops_it():
-    sweeps, seen, cancel = simulated_sweeps(PAPER), [], Event()
+    sweeps, seen = simulated_sweeps(PAPER), []
     study_shots(sweeps, subsets=5, shots=[10, 20], progress=lambda *step: seen.append(step))
     assert seen == [(done, 20) for done in range(0, 21, 5)]
-    with pytest.raises(StudyCancelledError):
-        study_shots(sweeps, subsets=5, progress=lambda done, _: done and cancel.set(), cancel=cancel)
+    with pytest.raises(ZeroDivisionError):
+        study_shots(sweeps, subsets=5, progress=lambda done, _: done and 1 / 0)
 
 
 def test_silence_cannot_be_studied():

@@ -1,11 +1,8 @@
-from threading import Event
-
 import numpy as np
 import pytest
 
 from spinscope.errors import InputError
 from spinscope.recovery.estimators import recover
-from spinscope.studies.progress import StudyCancelledError
 from spinscope.studies.tuning import l1_errors_hz, training_set, tune_lambda
 from tests.support.settings import settings_with
 from tests.support.sweeps import GRID
@@ -57,6 +54,5 @@ def test_a_minimum_at_the_end_of_the_scan_is_doubted(lowest_hz, highest_hz, advi
 def test_it_refuses_a_protocol_without_a_lambda_and_can_be_cancelled():
     with pytest.raises(InputError, match=r"run\.protocol = ramsey"):
         tune_lambda(settings_with(run__protocol="ramsey"))
-    cancel = Event()
-    with pytest.raises(StudyCancelledError):
-        tune_lambda(PAPER, progress=lambda *_: cancel.set(), cancel=cancel)
+    with pytest.raises(ZeroDivisionError):
+        tune_lambda(PAPER, progress=lambda done, _: done and 1 / 0)

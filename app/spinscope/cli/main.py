@@ -4,7 +4,6 @@ import io
 import logging
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -32,8 +31,7 @@ COMMANDS = (
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for name in COMMANDS:
-    if find_spec(f"spinscope.cli.{name}"):
-        app.command(name)(getattr(import_module(f"spinscope.cli.{name}"), name))
+    app.command(name)(getattr(import_module(f"spinscope.cli.{name}"), name))
 
 
 @app.callback(invoke_without_command=True)

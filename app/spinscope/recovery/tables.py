@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from spinscope.errors import InputError
-from spinscope.files.coefficients import read_coefficients
+from spinscope.files.coefficients import CoefficientTable, read_coefficients
 from spinscope.recovery.fit_to_grid import check_fit
 from spinscope.recovery.measurements import Kind, Measurements, from_counts
 from spinscope.settings.model import Settings
@@ -14,8 +14,14 @@ from spinscope.units import NT_PER_HZ
 
 
 def read_measurements(path: Path, settings: Settings) -> tuple[Measurements, tuple[str, ...]]:
+    return table_measurements(read_coefficients(path), settings, path)
+
+
+def table_measurements(
+    table: CoefficientTable, settings: Settings, origin: Path | str
+) -> tuple[Measurements, tuple[str, ...]]:
     """The shots, and what had to be assumed. They are sine shots unless run.protocol is cosine or power."""
-    table, grid = read_coefficients(path), settings.grid.build()
+    grid = settings.grid.build()
     kinds: dict[str, Kind] = {"cosine": "cosine", "power": "power"}
     kind, notes = kinds.get(settings.run.protocol, "sine"), list(table.notes)
     if table.counts is not None:
@@ -28,7 +34,7 @@ def read_measurements(path: Path, settings: Settings) -> tuple[Measurements, tup
         most_nt = NT_PER_HZ / (2 * np.pi * grid.duration_s)
         if kind != "power" and np.abs(table.coefficient_nt).max() > 1.5 * most_nt:
             notes.append(
-                f"{path}: coefficient_nt reaches {np.abs(table.coefficient_nt).max():g}, but a shot of "
+                f"{origin}: coefficient_nt reaches {np.abs(table.coefficient_nt).max():g}, but a shot of "
                 f"{grid.duration_s * 1e3:g} ms reads at most {most_nt:.3g} nT. "
                 "Check the unit and grid.duration_ms."
             )
@@ -37,5 +43,5 @@ def read_measurements(path: Path, settings: Settings) -> tuple[Measurements, tup
     try:
         check_fit(measurements, grid)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{origin}: {error}") from None
     return measurements, tuple(notes)

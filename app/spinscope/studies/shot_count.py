@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from threading import Event
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,13 +57,12 @@ def study_shots(
     shots: Sequence[int] | None = None,
     seed: int = 0,
     progress: Progress | None = None,
-    cancel: Event | None = None,
 ) -> list[ShotCurve]:
     """A curve for each sweep, by its recovery.method. `shots` defaults to a spread of counts."""
     if subsets < 1:
         raise InputError(f"a study needs one subset or more, not {subsets}")
     plans = [(sweep, _target(sweep), _counts(sweep, shots)) for sweep in sweeps]
-    meter = Meter(subsets * sum(len(counts) for _, _, counts in plans), progress, cancel)
+    meter = Meter(subsets * sum(len(counts) for _, _, counts in plans), progress)
     return [_curve(*plan, subsets, seed, meter) for plan in plans]
 
 

@@ -1,7 +1,6 @@
 """The paper's tuning: the lambda with the least mean l1 error over simulated signals."""
 
 from dataclasses import dataclass
-from threading import Event
 
 import numpy as np
 
@@ -62,7 +61,6 @@ def tune_lambda(
     highest_hz: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
-    cancel: Event | None = None,
 ) -> Tuning:
     """For the shots of [run], the pulses of [signal] and the noise of [twin].
 
@@ -81,7 +79,7 @@ def tune_lambda(
             f"tuning needs a signal or more and three lambdas or more, not {signals} and {lambdas}"
         )
     lambdas_hz, totals_hz = np.geomspace(lowest_hz, highest_hz, lambdas), np.zeros(lambdas)
-    meter, rng = Meter(signals, progress, cancel), np.random.default_rng(seed)
+    meter, rng = Meter(signals, progress), np.random.default_rng(seed)
     batch = max(2, _SAMPLES_A_BATCH // (lambdas * grid.points))
     for first in range(0, signals, batch):
         truths, runs = training_set(settings, min(batch, signals - first), rng)

@@ -35,7 +35,9 @@ def warm_up(settings: Settings, task: Task) -> None:
     grid = small.grid.build()
     frequencies_hz = grid.frequencies_hz[::3]
     made_up = Measurements("sine", frequencies_hz, np.sin(frequencies_hz), np.ones(len(frequencies_hz)))
-    for method in dict.fromkeys(("fista", settings.recovery.method)):
+    for method in dict.fromkeys(
+        ("fista", "pulses" if settings.run.protocol == "adaptive" else settings.recovery.method)
+    ):
         task.raise_if_cancelled()
         with suppress(InputError):  # It is for another kind of shot.
             recover(made_up, grid, small, method)

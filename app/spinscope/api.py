@@ -1,0 +1,219 @@
+"""The Python API for notebooks and scripts. Import its names from `spinscope`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinscope.analysis.model import RunModel
+from spinscope.analysis.opening import open_with_changes
+from spinscope.bounds import MAX_SHOTS
+from spinscope.errors import InputError
+from spinscope.files.coefficients import CoefficientTable
+from spinscope.imaging.regions import SPIN_NAMES
+from spinscope.recovery import estimators
+from spinscope.recovery.report import result_record
+from spinscope.recovery.tables import table_measurements
+from spinscope.sequence.plan import make_signal
+from spinscope.sequence.prediction import predict_populations
+from spinscope.sequence.shots import sine_shot
+from spinscope.settings.keys import flatten
+from spinscope.settings.loading import load_settings, with_values
+from spinscope.settings.model import Settings
+from spinscope.signals import Signal
+from spinscope.storage.foreign import ForeignOptions
+from spinscope.storage.library import new_run_path
+from spinscope.units import NT_PER_HZ
+from spinscope_drivers.arrays import Floats, Pixels
+
+Values = Mapping[str, Any] | None
+"""Settings by dotted name, such as {"recovery.lambda_hz": 2}."""
+
+
+@dataclass(frozen=True)
+class DetectedPulse:
+    start_s: float
+    amplitude_nt: float
+    start_sigma_s: float | None
+    amplitude_sigma_nt: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The fields are the keys that `--json` prints."""
+
+    shots: int
+    method: str
+    time_s: Floats
+    field_nt: Floats
+    sigma_nt: Floats | None
+    pulses: tuple[DetectedPulse, ...]
+    auc: float | None
+    rmse_nt: float | None
+    confidence: float | None
+    warnings: tuple[str, ...]
+
+
+class Run:
+    """A run as it stood when `open_run` read it. Arrays have a row for each shot that the recovery uses."""
+
+    def __init__(self, model: RunModel) -> None:
+        self._model = model
+        self._used = [shot for shot in model.shots() if not shot.left_out]
+        measured, grid = model.measurements(), model.settings.grid.build()
+        unknown = np.full(len(measured), np.nan)
+        self.path: Path = model.source.path
+        self.simulated: bool = model.manifest.simulated
+        self.settings: dict[str, Any] = flatten(model.settings)
+        self.frequency_hz: Floats = unknown if measured.kind == "ramsey" else measured.positions
+        self.centre_s: Floats = measured.positions if measured.kind == "ramsey" else unknown
+        self.coefficient_nt: Floats = measured.values_hz * NT_PER_HZ
+        self.coefficient_sigma_nt: Floats = measured.sigmas_hz * NT_PER_HZ
+        counts = [[shot.reading.atoms[name] for name in SPIN_NAMES] for shot in self._used if shot.reading]
+        self.counts: Floats = np.array(counts, dtype=np.float64).reshape(-1, 3)
+        self.time_s: Floats = grid.times_s
+        self.truth_nt: Floats | None = (
+            None if model.truth is None else model.truth.field_hz(grid.times_s) * NT_PER_HZ
+        )
+
+    def __len__(self) -> int:
+        return len(self._used)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}: {len(self)} {'simulated ' if self.simulated else ''}shots>"
+
+    def frames(self, row: int) -> tuple[Pixels, ...]:
+        """The raw atoms, probe and dark frames behind one row of the arrays."""
+        return self._model.read_attempt(self._used[row].number).images
+
+    def recover(self, method: str | None = None, *, shots: int | None = None) -> Result:
+        """From all the shots, or the first `shots` of them."""
+        if shots is not None and not 1 <= shots <= len(self):
+            raise InputError(f"shots = {shots}: the run has {len(self)}")
+        model, before = self._model, self._model.choices
+        later = () if shots is None else tuple(shot.number for shot in self._used[shots:])
+        chosen = before.with_settings({} if method is None else {"recovery.method": method})
+        model.set_choices(chosen.replace(excluded=(*before.excluded, *later)))
+        try:
+            snapshot = model.snapshot()
+        finally:
+            model.set_choices(before)
+        return _result(snapshot.record())
+
+
+def open_run(
+    folder: str | PathLike[str],
+    *,
+    settings: Values = None,
+    original: bool = False,
+    frequencies: str | PathLike[str] | None = None,
+    frequency_global: str | None = None,
+    roles: str | None = None,
+) -> Run:
+    """Read a run, or another program's shots, from the raw frames. The options are those of `replay`."""
+    options = ForeignOptions(None if frequencies is None else Path(frequencies), frequency_global, roles)
+    model = open_with_changes(Path(folder), dict(settings or {}), Settings, options, original=original)
+    model.refresh()
+    return Run(model)
+
+
+def recover(
+    frequency_hz: ArrayLike,
+    coefficient_nt: ArrayLike | None = None,
+    *,
+    counts: ArrayLike | None = None,
+    method: str | None = None,
+    settings: Values = None,
+) -> Result:
+    """Recover a waveform from sine coefficients, or from rows of (N+, N0, N-)."""
+    if (coefficient_nt is None) == (counts is None):
+        raise InputError("Give either coefficient_nt or counts.")
+    chosen = with_values(Settings(), settings or {})
+    frequencies = _array("frequency_hz", frequency_hz, None)
+    table = CoefficientTable(
+        frequency_hz=frequencies,
+        counts=None if counts is None else _array("counts", counts, (len(frequencies), 3)),
+        coefficient_nt=None
+        if counts is not None
+        else _array("coefficient_nt", coefficient_nt, frequencies.shape),
+        sigma_nt=None,
+    )
+    if table.counts is not None and np.any(table.counts.sum(axis=1) <= 0):
+        raise InputError("counts: a row has no atoms")
+    measurements, notes = table_measurements(table, chosen, "recover")
+    name = estimators.resolve_method(method or chosen.recovery.method, measurements.kind, complete=False)
+    recovery = estimators.recover(measurements, chosen.grid.build(), chosen, name)
+    return _result(
+        {**result_record(recovery, None, len(measurements)), "warnings": [*notes, *recovery.warnings]}
+    )
+
+
+def simulate(frequency_hz: ArrayLike, *, detuning_hz: ArrayLike = 0.0, settings: Values = None) -> Floats:
+    """Rows of (p+, p0, p-) for noiseless sine shots on the settings' signal, with the quadratic shift."""
+    chosen = with_values(Settings(), settings or {})
+    frequencies = _array("frequency_hz", frequency_hz, None)
+    detunings = _array("detuning_hz", detuning_hz, None if np.size(detuning_hz) == 1 else frequencies.shape)
+    if np.any(frequencies < 0):
+        raise InputError("frequency_hz: must not be negative")
+    signal, grid, sensor = (
+        make_signal(chosen, chosen.run.seed or 0) or Signal(),
+        chosen.grid.build(),
+        chosen.sensor,
+    )
+    return np.array(
+        [
+            predict_populations(
+                sine_shot(float(frequency), grid, sensor),
+                signal,
+                larmor_hz=sensor.larmor_hz,
+                detuning_hz=float(detuning),
+                quadratic_hz=sensor.quadratic_hz,
+            )
+            for frequency, detuning in np.broadcast(frequencies, detunings)
+        ]
+    )
+
+
+def acquire(
+    folder: str | PathLike[str] | None = None,
+    *,
+    settings: Values = None,
+    settings_file: str | PathLike[str] | None = None,
+) -> Run:
+    """Take a run and open it. It is simulated unless `settings` or `settings_file` name hardware."""
+    from spinscope.acquisition import simple
+
+    base = Settings() if settings_file is None else load_settings(Path(settings_file))
+    chosen = with_values(base, settings or {})
+    return open_run(simple.acquire(chosen, new_run_path(chosen) if folder is None else Path(folder)))
+
+
+def _array(name: str, values: ArrayLike | None, shape: tuple[int, ...] | None) -> Floats:
+    try:
+        array = np.atleast_1d(np.asarray(values, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: must be an array of numbers") from None
+    if array.shape != (shape or (len(array),)):
+        raise InputError(f"{name}: has shape {array.shape}, and needs {shape or 'one dimension'}")
+    if not 0 < len(array) <= MAX_SHOTS or not np.isfinite(array).all():
+        raise InputError(f"{name}: needs 1 to {MAX_SHOTS} rows, all finite")
+    return array
+
+
+def _result(record: dict[str, Any]) -> Result:
+    return Result(
+        shots=record["shots"],
+        method=record["method"],
+        time_s=np.array(record["time_s"]),
+        field_nt=np.array(record["field_nt"]),
+        sigma_nt=None if record["sigma_nt"] is None else np.array(record["sigma_nt"]),
+        pulses=tuple(DetectedPulse(**pulse) for pulse in record["pulses"]),
+        auc=record["auc"],
+        rmse_nt=record["rmse_nt"],
+        confidence=record["confidence"],
+        warnings=tuple(record["warnings"]),
+    )

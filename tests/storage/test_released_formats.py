@@ -1,0 +1,48 @@
+"""What a release stored, every later one opens whole. Never regenerate these files."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from spinscope.analysis.model import open_run
+from spinscope.settings.loading import file_changes, load_settings
+from tests.support.commands import invoke
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+def test_a_run_of_format_1_opens_whole():
+    model = open_run(DATA / "format-1")
+    snapshot = model.snapshot()
+    assert snapshot.settings.run.note == "A stored run of format 1"
+    assert (snapshot.settings.recovery.lambda_hz, snapshot.settings.grid.points) == (0.5, 24)
+    assert [pulse.start_s for pulse in snapshot.truth.pulses] == [0.5e-3]
+    assert [shot.left_out[:11] for shot in snapshot.shots] == ["a bias shot", "", "", "", "", "rejected: t"]
+    assert [int(frame.sum()) for frame in model.read_attempt(2).images] == [6235599, 6349094, 307154]
+    assert snapshot.measurements.positions == pytest.approx([2083.333, 6666.667, 7916.667, 1666.667])
+    polarisations = [shot.reading.polarisation for shot in snapshot.used]
+    assert polarisations == pytest.approx([-0.129, -0.380, -0.038, -0.372], abs=0.02)
+
+
+def test_its_manifest_loses_nothing():
+    def holds(read, stored):
+        if isinstance(stored, dict):
+            return all(holds(read[key], value) for key, value in stored.items())
+        if isinstance(stored, list):
+            return all(holds(*pair) for pair in zip(read, stored, strict=True))
+        return read == stored
+
+    stored = json.loads((DATA / "format-1" / "manifest.json").read_text())
+    assert holds(open_run(DATA / "format-1").manifest.model_dump(mode="json"), stored)
+
+
+def test_it_can_be_resumed(capsys):
+    shutil.copytree(DATA / "format-1", "old")
+    assert invoke(capsys, "run", "--resume", "old", "--set", "faults.rate=0", "--json").record["shots"] == 5
+
+
+def test_the_first_settings_file_still_loads():
+    assert load_settings(DATA / "settings-1.ini").run.shots == 60
+    assert len(file_changes(DATA / "settings-1.ini")) > 100
