@@ -44,11 +44,12 @@ def test_a_runs_arrays_agree_with_each_other():
 
 def test_simulated_shots_give_back_their_pulse():
     settings = {"signal.pulses_ms": [3.1], "signal.amplitude_nt": 120}
+    shielded = {"recovery.environment": "lab", "recovery.mains_nt": []}
     counts = 1e5 * spinscope.simulate(FREQUENCIES_HZ, settings=settings)
-    [pulse] = spinscope.recover(FREQUENCIES_HZ, counts=counts, method="pulses").pulses
+    [pulse] = spinscope.recover(FREQUENCIES_HZ, counts=counts, method="pulses", settings=shielded).pulses
     assert (pulse.start_s, pulse.amplitude_nt) == (
         pytest.approx(3.1e-3, abs=1e-5),
-        pytest.approx(120, rel=0.1),
+        pytest.approx(120, rel=0.03),
     )
 
 

@@ -27,7 +27,8 @@ class Guards:
         if free_mb < self._quality.min_free_mb:
             return f"The disk is nearly full: {free_mb:.0f} MB is free, under quality.min_free_mb."
         if self._in_a_row >= self._quality.max_failures_in_a_row:
-            return f"{self._in_a_row} attempts in a row failed. The last: {self._last_reason}"
+            count = "An attempt" if self._in_a_row == 1 else f"{self._in_a_row} attempts in a row"
+            return f"{count} failed. The last: {self._last_reason}"
         if self._failures > self._budget:
             return f"The budget of {self._budget} retakes is spent. The last failure: {self._last_reason}"
         return ""
