@@ -15,7 +15,7 @@ from spinscope.acquisition.starting import resume_run
 from spinscope.analysis.model import open_run
 from spinscope.errors import InputError
 from spinscope.storage.writer import is_being_written
-from tests.support.runs import SAFE, short_run, watched_run
+from tests.support.runs import PATIENCE_S, SAFE, short_run, watched_run
 
 ENDINGS = {RunState.FINISHED, RunState.ABORTED}
 ALLOWED = {
@@ -99,10 +99,14 @@ def test_a_pause_in_any_phase_gives_the_same_shots(phase, occurrence, bench, tmp
         assert np.array_equal(straight.read_attempt(number).images, paused.read_attempt(number).images)
 
 
-def test_a_run_aborted_before_it_starts_takes_nothing(bench, tmp_path):
+@pytest.mark.parametrize("outputs_off_first", [False, True])
+def test_a_run_aborted_before_it_starts_takes_nothing(outputs_off_first, bench, tmp_path):
     with watched_run(tmp_path, short_run(), bench) as run:
+        if outputs_off_first:
+            bench.outputs_off()
         run.sequencer.abort()
-        assert run.settle() is RunState.ABORTED
+        assert run.sequencer.wait(PATIENCE_S)
+        assert run.sequencer.state is RunState.ABORTED
         assert run.attempts == []
 
 

@@ -80,14 +80,13 @@ class Sequencer:
     def abort(self) -> None:
         """Drop the shot in hand and turn the outputs off. Returns at once; `wait` for the end."""
         with self._changed:
-            if self.state.ended or self._claim.cancelled.is_set():
-                return
-            self._claim.cancelled.set()
-            # The run's own thread may be stuck in one driver, and the other devices must not wait for it.
-            self._stopper = threading.Thread(target=self._bench.make_safe, name="abort")
-            self._stopper.start()
-            self._changed.notify_all()
-            self.start()
+            if not self._claim.cancelled.is_set():
+                self._claim.cancelled.set()
+                # The run's thread may be stuck in one driver, and the other devices must not wait for it.
+                self._stopper = threading.Thread(target=self._bench.make_safe, name="abort")
+                self._stopper.start()
+                self._changed.notify_all()
+            self.start()  # Only the run's thread lets go of the folder and the instruments.
 
     def retake(self, shot_index: int) -> bool:
         """Take a shot of the plan again, next. False if it is too late, for the run has ended."""
