@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -91,10 +92,17 @@ def _rf_samples(shot: Shot, timeline: Timeline, settings: Settings) -> Floats:
     samples_v = np.zeros(timeline.rf_samples)
     for pulse in shot.rf:
         start, end = ((edge_s - first_s) * rate_hz for edge_s in (pulse.start_s, pulse.end_s))
-        index = np.arange(math.floor(start), math.ceil(end))
-        wave = np.cos(radians_per_s * (first_s + (index + 0.5) / rate_hz) + math.radians(pulse.phase_deg))
+        index = range(math.floor(start), math.ceil(end))
+        phase = radians_per_s * (first_s + (index[0] + 0.5) / rate_hz) + math.radians(pulse.phase_deg)
+        wave = peak_volts(pulse, shot, settings) * _cosine(phase, radians_per_s / rate_hz, len(index))
         # An edge inside a sample weights it, so that the pulse's area is right at any rate.
         for edge in {0, len(index) - 1}:
             wave[edge] *= min(end, index[edge] + 1) - max(start, index[edge])
-        samples_v[index[0] : index[-1] + 1] += peak_volts(pulse, shot, settings) * wave
+        samples_v[index[0] : index[-1] + 1] += wave
     return samples_v
+
+
+@lru_cache(maxsize=3)
+def _cosine(phase: float, step: float, count: int) -> Floats:
+    """Kept, since most shots of a run differ only in their amplitude."""
+    return np.cos(phase + step * np.arange(count, dtype=np.float64))

@@ -190,7 +190,7 @@ def _import_pylon() -> Any:
         from pypylon import pylon
     except ImportError as error:
         raise DeviceSetupError(
-            f'Camera: pypylon cannot be imported ({error}). Install it with: pip install "spinscope[basler]"'
+            f"Camera: pypylon cannot be imported ({error}). Install it with: pip install pypylon==26.10"
         ) from error
     return pylon
 

@@ -118,5 +118,5 @@ def test_an_address_picks_one_transport_layer_and_none_means_search():
 
 def test_a_missing_pypylon_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pypylon", None)
-    with pytest.raises(DeviceSetupError, match=r"spinscope\[basler\]"), emulated():
+    with pytest.raises(DeviceSetupError, match=r"pip install pypylon"), emulated():
         pass
