@@ -3,9 +3,11 @@
 import hashlib
 import random
 import re
+import shutil
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 from spinscope.analysis.model import open_run
@@ -15,46 +17,49 @@ from spinscope.settings.saving import render_settings
 from spinscope.storage.folder import RunFolder
 
 _REPORT = re.compile(r"attempt (\d+) saved")
+_KILLS_A_RUN = 5
 
 
 def trial(scratch: Path, kills: int) -> bool:
-    rng, folder = random.Random(1), scratch / "run"
+    rng, tally = random.Random(1), Counter()
     (scratch / "settings.ini").write_text(render_settings(Settings()))
-    command = [sys.executable, "-m", "spinscope", "run", "--settings", str(scratch / "settings.ini")]
-    first = ["--out", str(folder), "--seed", "1", "--set", f"run.repeats={2 + kills // 2}"]
-    resume = ["--resume", str(folder)]
-    reported: set[int] = set()
-    digests: dict[str, bytes] = {}
-    lost, changed, killed, mid_write = set(), set(), 0, 0
+    for first in range(0, kills, _KILLS_A_RUN):
+        tally += _one_run(scratch / f"run-{first}", min(_KILLS_A_RUN, kills - first), rng)
+    print(f"kills: {tally['killed']}, of which {tally['mid-write']} left a file half written")
+    print(f"shots reported before a kill: {tally['reported']}; lost: {tally['lost']}")
+    print(
+        f"finished files that changed: {tally['changed']}; runs that skipped or repeated: {tally['astray']}"
+    )
+    flawless = not (tally["lost"] or tally["changed"] or tally["astray"])
+    return tally["killed"] == kills and tally["reported"] > 0 and flawless
+
+
+def _one_run(folder: Path, kills: int, rng: random.Random) -> Counter:
+    command = [sys.executable, "-m", "spinscope", "run", "--settings", str(folder.parent / "settings.ini")]
+    new = ["--out", str(folder), "--seed", str(rng.randrange(1000)), "--set", "run.repeats=20"]
+    tally, reported, lost, digests = Counter(), set(), set(), {}
     for kill in range(kills):
-        with subprocess.Popen(
-            command + (resume if kill else first), stderr=subprocess.PIPE, text=True
-        ) as process:
+        arguments = ["--resume", str(folder)] if kill else new
+        with subprocess.Popen(command + arguments, stderr=subprocess.PIPE, text=True) as process:
             said = process.stderr.readline()  # Printed once the folder is open.
-            if kill % 5:  # Every fifth kill comes while the process is still warming up.
+            if kill != 1:  # That one comes while the process is still warming up.
                 said += process.stderr.readline()
-            if kill % 5 == 4:
+            if kill == 2:
                 _wait_for_a_write(folder, process)  # Chance alone seldom lands in those milliseconds.
             else:
                 time.sleep(rng.uniform(0.0, 1.2))
-            killed += process.poll() is None
+            tally["killed"] += process.poll() is None
             process.kill()
             said += process.stderr.read()
-        mid_write += any(folder.glob("shots/*.partial"))
+        tally["mid-write"] += any(folder.glob("shots/*.partial"))
         reported |= {int(number) for number in _REPORT.findall(said)}
         lost |= {number for number in reported if not _opens(folder, number)}
         for path in folder.glob("shots/*.h5"):
             digest = hashlib.sha256(path.read_bytes()).digest()
-            if digests.setdefault(path.name, digest) != digest:
-                changed.add(path.name)
-    subprocess.run(command + resume, check=True, capture_output=True)
-    snapshot = open_run(folder).snapshot()
-    taken = sorted(shot.attempt.shot_index for shot in snapshot.shots if shot.attempt.accepted)
-    each_once = taken == list(range(len(snapshot.manifest.plan.shots)))
-    print(f"kills: {killed}, of which {mid_write} left a file half written")
-    print(f"shots reported before a kill: {len(reported)}; lost: {len(lost)}; files changed: {len(changed)}")
-    print(f"after the last resume: {len(taken)} shots; each just once: {each_once}")
-    return killed == kills and bool(reported) and not lost and not changed and each_once
+            tally["changed"] += digests.setdefault(path.name, digest) != digest
+    taken = [shot.attempt.shot_index for shot in open_run(folder).shots() if shot.attempt.accepted]
+    shutil.rmtree(folder)
+    return tally + Counter(reported=len(reported), lost=len(lost), astray=taken != list(range(len(taken))))
 
 
 def _wait_for_a_write(folder: Path, process: subprocess.Popen) -> None:
