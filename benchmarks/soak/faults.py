@@ -41,14 +41,14 @@ class _Witness:
 
     def hear(self, event: Event) -> None:
         if event == PhaseChanged(Phase.PROGRAMMING):
-            self._began, self._faults = time.perf_counter(), []
+            self._began, self._faults = time.thread_time(), []
         elif isinstance(event, StateChanged):
             self.pauses += event.state is RunState.PAUSED
         elif isinstance(event, AttemptSaved):
             self.struck.update(self._faults)
             if event.attempt.accepted:
                 self.truths[event.number] = (self.lab.last_shot.populations, set(self._faults))
-                self.cycles_s.append(time.perf_counter() - self._began)
+                self.cycles_s.append(time.thread_time() - self._began)
             else:
                 self.rejected += 1
                 self.rejected_without_fault += not self._faults
@@ -92,7 +92,9 @@ def trial(scratch: Path, shots: int) -> bool:
         f"memory after {witness.warm_up} shots: {memory_mb[0]:.0f} MB; growth to its peak: {growth_mb:.0f} MB"
     )
     print(f"threads: {threads[0]} to {threads[-1]}; handles: {handles[0]} to {handles[-1]}")
-    print(f"a shot, twins included: {early_ms:.0f} ms in the second tenth, {late_ms:.0f} ms in the last")
+    print(
+        f"the sequencer thread's CPU time a shot: {early_ms:.0f} ms in the second tenth, {late_ms:.0f} ms in the last"
+    )
     return (
         sequencer.state is RunState.FINISHED
         and len(snapshot.used) == sequencer.progress[1]
