@@ -93,7 +93,7 @@ def trial(scratch: Path, shots: int) -> bool:
     )
     print(f"threads: {threads[0]} to {threads[-1]}; handles: {handles[0]} to {handles[-1]}")
     print(
-        f"the sequencer thread's CPU time a shot: {early_ms:.0f} ms in the second tenth, {late_ms:.0f} ms in the last"
+        f"its thread's CPU time a shot: {early_ms:.0f} ms in the second tenth, {late_ms:.0f} ms in the last"
     )
     return (
         sequencer.state is RunState.FINISHED

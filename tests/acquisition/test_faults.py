@@ -1,16 +1,19 @@
 """Each fault of the twins spoils one attempt, which is kept with its reason and taken again."""
 
 import errno
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import tifffile
 
 from spinscope import atomic
 from spinscope.acquisition.events import Phase, RunState
 from spinscope.analysis.model import open_run
 from spinscope.storage.writer import RunWriter
 from spinscope_drivers.apparatus.faults import FAULT_KINDS
+from spinscope_drivers.camera.folder import FolderCamera
 from tests.support.runs import SAFE, short_run, watched_run
 
 # The fault, what its reason must say, and the wait that it sits out.
@@ -141,3 +144,51 @@ def test_a_disk_that_fills_during_a_write_pauses_and_the_shot_is_not_lost(tmp_pa
     with watched_run(tmp_path / "roomy", short_run()) as run:
         run.settle()
     assert np.array_equal(*(open_run(tmp_path / name).measurements().values_hz for name in ("full", "roomy")))
+
+
+def test_clouds_outside_the_set_regions_pause_the_run(tmp_path):
+    settings = short_run(imaging__regions="plus 30 60 12; zero 30 120 12; minus 30 180 12")
+    with watched_run(tmp_path, settings) as run:
+        assert run.settle() is RunState.PAUSED
+        assert "in imaging.regions the image is flagged outside_regions" in run.sequencer.reason
+
+
+def test_a_file_of_an_earlier_shot_is_not_taken_for_this_one(tmp_path):
+    """The camera's software saves it only once we are armed again, and waiting for the lab's trigger."""
+    with watched_run(tmp_path / "run", short_run(run__shots=1, timing__start="external")) as run:
+        rig, twin, made = run.bench.rig, run.bench.rig.camera, []
+        rig.camera = FolderCamera(run.sequencer.settings.camera.replace(address=str(tmp_path)))
+        start, wait, fetch, stale_came_at = rig.daq.start, rig.daq.wait, rig.camera.fetch, []
+
+        def save(name, pages):
+            tifffile.imwrite(tmp_path / name, np.array(pages), photometric="minisblack")
+
+        def start_and_save_the_late_file():
+            twin.arm()
+            start()
+            assert wait(60)
+            made[:] = [twin.fetch(60).pixels for _ in range(3)]
+            save("late.tif", [page[:, ::-1] for page in made])
+
+        def noting_fetch(timeout_s):
+            if (frame := fetch(timeout_s)) is not None:
+                stale_came_at.append(time.monotonic())
+            return frame
+
+        def wait_until_well_after_that(timeout_s):
+            waited_s.append(time.monotonic() - stale_came_at[0] if stale_came_at else 0)
+            if len(waited_s) < 2 or waited_s[-2] < 0.3:
+                time.sleep(timeout_s)
+                return False
+            save("this.tif", made)
+            return True
+
+        waited_s = []
+        rig.daq.start, rig.daq.wait, rig.camera.fetch = (
+            start_and_save_the_late_file,
+            wait_until_well_after_that,
+            noting_fetch,
+        )
+        assert run.settle() is RunState.FINISHED
+    assert len(run.attempts) == 1
+    assert np.array_equal(open_run(tmp_path / "run").read_attempt(1).images, made)

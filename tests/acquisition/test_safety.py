@@ -1,6 +1,8 @@
 """Whatever happens, the outputs end up off."""
 
+import ctypes
 import threading
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +10,7 @@ from spinscope.acquisition import sequencer as sequencer_module
 from spinscope.acquisition.bench import Bench, BusyError, CancelledError
 from spinscope.acquisition.events import Phase, RunState
 from spinscope.acquisition.manual import ManualControl
+from spinscope.acquisition.simple import RunStoppedError, run_to_end
 from spinscope.acquisition.starting import new_run
 from spinscope.errors import InputError
 from spinscope.sequence.plan import make_plan
@@ -206,3 +209,44 @@ def test_a_single_image_shows_the_cloud_and_leaves_the_outputs_off(bench):
     assert (frames.atoms / frames.probe.clip(1)).min() < 0.6
     assert bench.rig.lab.last_shot.populations[2] == pytest.approx(1)
     assert bench.rig.lab.outputs() == SAFE
+
+
+def test_an_output_set_while_a_slow_device_goes_off_keeps_its_time_limit(bench, monkeypatch):
+    manual, awg_may_answer, daq_done = ManualControl(bench), threading.Event(), threading.Event()
+    bench.connect_missing()
+    make_daq_safe = bench.rig.daq.make_safe
+    monkeypatch.setattr(bench.rig.daq, "make_safe", lambda: (make_daq_safe(), daq_done.set()))
+    monkeypatch.setattr(bench.rig.awg, "make_safe", lambda: awg_may_answer.wait(PATIENCE_S))
+    stopper = threading.Thread(target=bench.outputs_off)
+    stopper.start()
+    assert daq_done.wait(PATIENCE_S)
+    manual.set_levels(2.0, [], short_run())
+    awg_may_answer.set()
+    stopper.join()
+    assert manual.outputs_on
+
+
+def test_a_finished_run_is_no_success_if_an_output_may_be_on(bench, tmp_path, monkeypatch):
+    def fail():
+        raise DeviceError("no answer")
+
+    with watched_run(tmp_path, short_run(run__shots=1), bench) as run:
+        run.on_phase(Phase.SAVING, lambda: monkeypatch.setattr(bench.rig.daq, "make_safe", fail))
+        with pytest.raises(
+            RunStoppedError, match=r"All the shots are saved.*Check by hand that the DAQ is off"
+        ):
+            run_to_end(run.sequencer)
+
+
+def test_closing_the_terminal_on_windows_turns_everything_off(monkeypatch):
+    handlers = []
+    kernel32 = SimpleNamespace(
+        SetConsoleCtrlHandler=lambda each, add: (handlers.append if add else handlers.remove)(each)
+    )
+    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
+    with Bench(short_run()) as bench:
+        bench.connect_missing()
+        switch_on(bench)
+        assert handlers[0](2) == 0
+        assert bench.rig.lab.outputs() == SAFE
+    assert handlers == []

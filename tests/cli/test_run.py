@@ -160,3 +160,26 @@ def test_help_loads_no_heavy_library():
         "import sys, spinscope.cli.main; print({'numpy', 'numba', 'pydantic', 'PyQt6'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "set()"
+
+
+def test_a_refused_resume_changes_nothing_and_a_file_can_relax_the_quality(capsys):
+    assert invoke(capsys, "run", "--out", "a", "--shots", 2, "--set", "quality.min_atoms=1e9").code == 1
+    before = Path("a/manifest.json").read_bytes()
+    assert invoke(capsys, "run", "--resume", "a", "--more", 5, "--method", "fsta").code == 2
+    assert Path("a/manifest.json").read_bytes() == before
+    Path("lax.ini").write_text("[quality]\nmin_atoms = 1e3\n[run]\nshots = 9")
+    assert invoke(capsys, "run", "--resume", "a", "--settings", "lax.ini", "--json").record["shots"] == 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send this signal to one process")
+def test_a_signal_turns_the_outputs_off_outside_a_run_too():
+    stop_when_armed = """
+import os, signal
+from spinscope_drivers.awg.scpi_awg import ScpiAwg
+arm = ScpiAwg.arm
+ScpiAwg.arm = lambda awg: (arm(awg), os.kill(os.getpid(), signal.SIGTERM))
+"""
+    with launch("check", prelude=WATCH_OUTPUTS + stop_when_armed) as process:
+        _, err = process.communicate()
+    assert "closing Outputs(rf_on=False, coil_v=0.0, lines=0)" in err
+    assert process.returncode == 130

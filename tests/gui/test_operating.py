@@ -289,3 +289,14 @@ def test_every_workspace_fits_a_laptop(open_window, saved_run):
         needed = user.window.minimumSizeHint()
         assert needed.width() <= 1366 and needed.height() <= 700, title
         assert "STALE" not in user.caption(title)
+
+
+def test_a_run_stranded_by_a_strict_threshold_goes_on_once_it_is_relaxed(open_window):
+    user = open_window({"quality.min_atoms": 1e9, "quality.max_failures_in_a_row": 1})
+    user.click(user.controls.start)
+    user.wait(lambda: user.station.state == "paused")
+    user.press("F12")
+    user.wait(lambda: not user.station.busy_with)
+    user.context.draft.edit("quality.min_atoms", "1e5")
+    user.station.continue_run(user.station.sequencer.path)
+    assert len(user.wait_for_end().used) == 4

@@ -117,3 +117,7 @@ def test_a_form_learns_which_field_is_wrong():
 
 def test_every_setting_is_described():
     assert [name for name, field in fields().items() if not field.description] == []
+
+
+def test_a_tilde_is_the_home_folder():
+    assert Path(load_settings(None, ["run.folder=~/runs"]).run.folder) == Path.home() / "runs"

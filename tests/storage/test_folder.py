@@ -150,3 +150,15 @@ def test_a_run_knows_the_age_of_its_calibration():
         MANIFEST.replace(settings=settings, created_at="2026-03-01T11:00:00+00:00").calibration_age_s == 7200
     )
     assert MANIFEST.calibration_age_s is None
+
+
+def test_a_run_cannot_name_a_file_for_us_to_read(folder, tmp_path):
+    (private := tmp_path / "private.csv").write_text("time_s,field_nt\n0,0\n1e-4,5\n2e-4,0\n")
+    (folder.path / "analysis.json").write_text(
+        json.dumps({"settings": {"recovery.template_file": str(private)}})
+    )
+    with pytest.raises(InputError, match=r"analysis\.json: recovery\.template_file must be blank"):
+        read_choices(folder.path, Settings())
+    edit_manifest(folder, lambda m: m["settings"]["recovery"].update(template_file=str(private)))
+    with pytest.raises(InputError, match=r"manifest\.json: recovery\.template_file must be blank"):
+        RunFolder(folder.path)

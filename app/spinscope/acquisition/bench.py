@@ -14,6 +14,7 @@ from typing import Literal, Self
 import platformdirs
 from filelock import FileLock, Timeout
 
+from spinscope.acquisition.stop_signals import before_console_closes
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.settings.model import Settings
 from spinscope_drivers.errors import DeviceError
@@ -95,7 +96,7 @@ class Bench:
         except DeviceError as error:
             raise InputError(str(error)) from None
         self.status = dict.fromkeys(DEVICES, DeviceStatus())
-        self.on_made_safe: list[Callable[[], None]] = []
+        self.before_making_safe: list[Callable[[], None]] = []
         self.on_unsafe: list[Callable[[list[str]], None]] = []
         """Told what could not be turned off, whoever tried."""
         self._device_locks = {device: threading.RLock() for device in DEVICES}
@@ -105,6 +106,7 @@ class Bench:
         self._claim: Claim | None = None
         self._claim_lock = threading.Lock()
         atexit.register(self.close)
+        self._ownership.enter_context(before_console_closes(self.outputs_off))
 
     def __enter__(self) -> Self:
         return self
@@ -172,6 +174,9 @@ class Bench:
 
     def make_safe(self) -> list[str]:
         """All at once, so that a device that hangs or fails holds up no other. Returns what went wrong."""
+        # First, for whatever is switched on while a slow device is awaited must keep its time limit.
+        for notify in self.before_making_safe:
+            notify()
         problems: list[str] = []
         started = []
         for device in DEVICES:
@@ -185,8 +190,6 @@ class Bench:
                 self._make_one_safe(device, problems)
         for thread in started:
             thread.join()
-        for notify in self.on_made_safe:
-            notify()
         for warn in self.on_unsafe if problems else ():
             warn(problems)
         return problems

@@ -31,7 +31,7 @@ class ManualControl:
         self._deadlines: dict[str, float] = {}
         self._timer: threading.Timer | None = None
         self._lock = threading.RLock()
-        bench.on_made_safe.append(self._forget_outputs)
+        bench.before_making_safe.append(self._forget_outputs)
 
     @property
     def outputs_on(self) -> bool:
@@ -121,7 +121,7 @@ class ManualControl:
         self._bench.outputs_off()
 
     def _forget_outputs(self) -> None:
-        """Everything is off, so no timer may go on to interrupt a later run."""
+        """Everything is going off, so no timer may go on to interrupt a later run."""
         with self._lock:
             self._deadlines.clear()
             if self._timer is not None:

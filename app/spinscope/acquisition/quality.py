@@ -6,8 +6,10 @@ import numpy as np
 
 from spinscope.acquisition.shooting import Capture
 from spinscope.imaging.assess import assess
+from spinscope.imaging.counter import Counter
 from spinscope.imaging.flags import UNUSABLE
 from spinscope.imaging.frames import Frames
+from spinscope.imaging.regions import parse_regions
 from spinscope.sequence.compiler import CompiledShot
 from spinscope.settings.model import Settings
 from spinscope_drivers.arrays import Floats
@@ -18,14 +20,33 @@ _LONGEST_LAG_S = 60e-6
 _SMOOTHING_S = 32e-6
 
 
-def judge(capture: Capture, compiled: CompiledShot, settings: Settings) -> tuple[str, ...]:
-    """The reasons to reject the shot. None means that it is good."""
-    if capture.failure is not None:
-        return (str(capture.failure),)
-    reasons = _frame_identity(capture.frames, compiled, settings) or _image_quality(capture, settings)
-    if capture.monitor_v is not None:
-        reasons += _coil_response(capture.monitor_v, compiled, settings)
-    return tuple(reasons)
+class Judge:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._regions = parse_regions(settings.imaging.regions)
+        self._counters: dict[tuple[int, ...], Counter] = {}
+
+    def reasons(self, capture: Capture, compiled: CompiledShot) -> tuple[str, ...]:
+        """Why the shot is rejected. Empty if it is good."""
+        if capture.failure is not None:
+            return (str(capture.failure),)
+        reasons = _frame_identity(capture.frames, compiled, self._settings)
+        if not reasons:
+            atoms, probe, dark = (frame.pixels for frame in capture.frames)
+            frames = Frames(atoms, probe, dark, capture.full_scale_counts)
+            reasons = _image_quality(frames, self._settings)
+            # Found regions follow the clouds, and a calibration is there to mend those that are set.
+            if not reasons and self._regions and compiled.shot.kind != "calibration":
+                reasons = self._fit_to_regions(frames)
+        if capture.monitor_v is not None:
+            reasons += _coil_response(capture.monitor_v, compiled, self._settings)
+        return tuple(reasons)
+
+    def _fit_to_regions(self, frames: Frames) -> list[str]:
+        if (shape := frames.atoms.shape) not in self._counters:
+            self._counters = {shape: Counter(self._regions, self._settings.imaging, frames)}
+        flags = self._counters[shape].count(frames).reading.flags
+        return [f"in imaging.regions the image is flagged {flag}" for flag in flags if flag in UNUSABLE]
 
 
 def _frame_identity(frames: list[Frame], compiled: CompiledShot, settings: Settings) -> list[str]:
@@ -46,12 +67,8 @@ def _frame_identity(frames: list[Frame], compiled: CompiledShot, settings: Setti
     return []
 
 
-def _image_quality(capture: Capture, settings: Settings) -> list[str]:
-    atoms, probe, dark = (frame.pixels for frame in capture.frames)
-    seen, quality = (
-        assess(Frames(atoms, probe, dark, capture.full_scale_counts), settings.imaging),
-        settings.quality,
-    )
+def _image_quality(frames: Frames, settings: Settings) -> list[str]:
+    seen, quality = assess(frames, settings.imaging), settings.quality
     if not seen.probe_counts >= quality.min_probe_counts:
         return [f"the probe is dim: {seen.probe_counts:.0f} counts, under quality.min_probe_counts"]
     reasons = [f"the image is flagged {flag}" for flag in seen.flags if flag in UNUSABLE]

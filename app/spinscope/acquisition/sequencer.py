@@ -11,7 +11,7 @@ from statistics import median
 from spinscope.acquisition.bench import CancelledError, Claim
 from spinscope.acquisition.events import AttemptSaved, Event, Phase, PhaseChanged, RunState, StateChanged
 from spinscope.acquisition.guards import Guards
-from spinscope.acquisition.quality import judge
+from spinscope.acquisition.quality import Judge
 from spinscope.acquisition.schedule import Schedule
 from spinscope.acquisition.shooting import shoot
 from spinscope.errors import SpinscopeError
@@ -42,6 +42,7 @@ class Sequencer:
         self._writer = writer
         self._schedule = Schedule(writer)
         self._guards = Guards(settings.quality, self._schedule.planned)
+        self._judge = Judge(settings)
         self._listeners: list[Listener] = []
         self._retakes: deque[int] = deque()
         self._unsaved: AttemptData | None = None
@@ -159,7 +160,7 @@ class Sequencer:
         check_shots([attempt.shot], signal, self.settings)
         compiled = compile_shot(attempt.shot, signal, self.settings)
         capture = shoot(self._claim, compiled, self.settings, lambda phase: self._emit(PhaseChanged(phase)))
-        reasons = judge(capture, compiled, self.settings)
+        reasons = self._judge.reasons(capture, compiled)
         if capture.failure is not None:
             reasons += tuple(self._bench.make_safe())
         attempt = attempt.replace(reasons=reasons, full_scale_counts=capture.full_scale_counts)

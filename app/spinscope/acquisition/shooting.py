@@ -1,6 +1,7 @@
 """Playing one compiled shot on the instruments. Every wait is short, cancellable and has a deadline."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -15,6 +16,8 @@ from spinscope_drivers.errors import DeviceTimeoutError
 # An abort waits for the device's lock, so no single call may hold it for longer than this.
 _POLL_S = 0.02
 _FRAMES = 3
+# How long a card may take to say that it has ended.
+_DONE_LAG_S = 0.05
 
 
 @dataclass
@@ -70,22 +73,30 @@ def _play(claim: Claim, compiled: CompiledShot, settings: Settings, capture: Cap
         rig.daq.load(compiled.daq)
     with claim.using("camera", Phase.PLAYING):
         rig.camera.arm()
-        capture.full_scale_counts = rig.camera.full_scale_counts
     with claim.using("daq", Phase.PLAYING):
         rig.daq.start()
     wait_s = timing.external_timeout_s if timing.start == "external" else timing.mains_timeout_s
     deadline = time.monotonic() + wait_s + compiled.timeline.duration_s
+    early: deque[tuple[float, Frame]] = deque()
     while True:
         with claim.using("daq", Phase.PLAYING):
-            overdue = time.monotonic() > deadline
+            asked_at = time.monotonic()
             if rig.daq.wait(_POLL_S):
                 capture.monitor_v = rig.daq.finish()
                 break
-            if overdue:
+            if asked_at > deadline:
                 raise DeviceTimeoutError(
                     f"no {timing.start} trigger came on {compiled.daq.start_terminal} within {wait_s:g} s. "
                     "Check its cable and source."
                 )
+        # A frame that came before the shot can have begun is an earlier shot's, saved late. Were it
+        # kept, a camera with no frame counter would stay one shot behind for the rest of the run.
+        while early and early[0][0] < asked_at - compiled.timeline.duration_s - _DONE_LAG_S:
+            early.popleft()
+        with claim.using("camera", Phase.PLAYING):
+            while len(early) <= _FRAMES and (frame := rig.camera.fetch(0.0)) is not None:
+                early.append((time.monotonic(), frame))
+    capture.frames += [frame for _, frame in early]
     with claim.using("awg", Phase.PLAYING):
         rig.awg.make_safe()
 
@@ -106,4 +117,5 @@ def _collect_frames(claim: Claim, settings: Settings, capture: Capture) -> None:
         # One too many shows that the three are not the ones that we asked for.
         if (extra := camera.fetch(0.0)) is not None:
             capture.frames.append(extra)
+        capture.full_scale_counts = camera.full_scale_counts
         camera.make_safe()

@@ -16,7 +16,7 @@ from spinscope.storage.writer import require_vacant
 
 
 class RunStoppedError(SpinscopeError):
-    """The run ended early. Its shots are saved, and it can be resumed."""
+    """The run ended early, or could not turn an output off. Its shots are saved."""
 
 
 def acquire(settings: Settings, folder: Path, on_event: Listener | None = None) -> Path:
@@ -56,6 +56,8 @@ def run_to_end(sequencer: Sequencer, on_event: Listener | None = None) -> None:
             sequencer.abort()
             sequencer.wait()
     if sequencer.state is RunState.FINISHED:
+        if sequencer.reason:
+            raise RunStoppedError(f"All the shots are saved in {sequencer.path}, but: {sequencer.reason}")
         return
     done, planned = sequencer.progress
     why = " ".join(dict.fromkeys(reasons)) or "It was interrupted."

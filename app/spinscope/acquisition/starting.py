@@ -50,6 +50,11 @@ def new_run(bench: Bench, settings: Settings, folder: Path, plan: Plan | None = 
         return _sequencer(claim, RunWriter.create(folder, manifest), settings)
 
 
+def is_tolerance(name: str) -> bool:
+    """Whether the setting only says what to put up with. One that was too strict must not strand a run."""
+    return name.startswith("quality.") or name.endswith("timeout_s")
+
+
 def resume_settings(folder: Path, local: Settings, changes: Mapping[str, Any] | None = None) -> Settings:
     """The settings to continue a run with: its own, with any `changes` that leave its shots comparable.
 
@@ -59,8 +64,10 @@ def resume_settings(folder: Path, local: Settings, changes: Mapping[str, Any] | 
     manifest = read_manifest(folder)
     settings = with_values(manifest.settings, changes or {})
     for name in changes or {}:
-        if not name.startswith(("quality.", "faults.", "limits.")) and not name.endswith(
-            ("timeout_s", ".address", "twin.cycle_s")
+        if not (
+            is_tolerance(name)
+            or name.startswith(("faults.", "limits."))
+            or name.endswith((".address", "cycle_s"))
         ):
             raise SettingError(
                 name,

@@ -1,5 +1,6 @@
 """The signals that ask the process to end."""
 
+import ctypes
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -9,6 +10,9 @@ from contextlib import contextmanager
 _STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
+
+# Windows' CTRL_CLOSE_EVENT, CTRL_LOGOFF_EVENT and CTRL_SHUTDOWN_EVENT.
+_CLOSING_EVENTS = (2, 5, 6)
 
 
 @contextmanager
@@ -25,3 +29,24 @@ def stop_signals_handled(handler: Callable[[int], None]) -> Iterator[None]:
     finally:
         for number, previous in before.items():
             signal.signal(number, signal.SIG_DFL if previous is None else previous)
+
+
+@contextmanager
+def before_console_closes(act: Callable[[], object]) -> Iterator[None]:
+    """When its console window is closed, Windows ends a process with no signal handler and no atexit."""
+    if (windows := getattr(ctypes, "windll", None)) is None:
+        yield
+        return
+
+    def hear(event: int) -> bool:
+        if event in _CLOSING_EVENTS:
+            act()
+        return False  # So that the usual handlers go on.
+
+    # Only 32-bit Windows, which numba does not support, would need another calling convention.
+    handler = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_uint)(hear)
+    windows.kernel32.SetConsoleCtrlHandler(handler, True)
+    try:
+        yield
+    finally:
+        windows.kernel32.SetConsoleCtrlHandler(handler, False)

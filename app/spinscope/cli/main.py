@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from spinscope.acquisition.stop_signals import stop_signals_handled
 from spinscope.cli.common import Overrides, SettingsFile, tell
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.version import VERSION
@@ -54,13 +55,19 @@ def _without_command(
         raise InputError(f"Put --settings and --set after the command: spinscope {command} --set ...")
 
 
+def _interrupt(signal_number: int) -> None:
+    """A polite kill unwinds like Ctrl-C, so that whatever holds the instruments turns them off."""
+    raise KeyboardInterrupt
+
+
 def main() -> None:
     # Commands say what matters themselves. With no handler, Python would print each warning again.
     logging.getLogger().addHandler(logging.NullHandler())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A Windows pipe cannot spell every file name.
     try:
-        app(prog_name="spinscope")
+        with stop_signals_handled(_interrupt):
+            app(prog_name="spinscope")
     except SpinscopeError as error:
         tell(f"spinscope: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

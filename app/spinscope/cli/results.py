@@ -8,24 +8,18 @@ from spinscope.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.acquisition.sequencer import Sequencer
+    from spinscope.analysis.model import RunModel
     from spinscope.analysis.results import Snapshot
 
 
-def follow_run(sequencer: "Sequencer", as_json: bool, method: str | None = None) -> None:
+def follow_run(sequencer: "Sequencer", as_json: bool, model: "RunModel | None" = None) -> None:
     """Run it to the end, with a line for each shot, and print the result."""
     from spinscope.acquisition.events import AttemptSaved, Event
     from spinscope.acquisition.simple import run_to_end
     from spinscope.analysis.model import RunModel
     from spinscope.storage.folder import RunFolder
 
-    try:
-        model = RunModel(RunFolder(sequencer.path))
-        if method is not None:
-            model.set_choices(model.choices.with_settings({"recovery.method": method}))
-    except BaseException:
-        sequencer.abort()
-        sequencer.wait()
-        raise
+    model = model or RunModel(RunFolder(sequencer.path))
 
     def report(event: Event) -> None:
         if not isinstance(event, AttemptSaved):
@@ -48,8 +42,6 @@ def follow_run(sequencer: "Sequencer", as_json: bool, method: str | None = None)
     except KeyboardInterrupt as interruption:
         tell(str(interruption))
         raise
-    if sequencer.reason:
-        tell(f"warning: {sequencer.reason}")
     model.refresh()
     print_result(model.snapshot(), as_json)
 

@@ -72,13 +72,21 @@ def acquire_in_terminal(settings: "Settings", folder: Path | None, as_json: bool
 
 def _continue(folder: Path, more: int, settings_file: Path | None, changes: list[str], as_json: bool) -> None:
     from spinscope.acquisition.bench import Bench
-    from spinscope.acquisition.starting import resume_run, resume_settings
+    from spinscope.acquisition.starting import is_tolerance, resume_run, resume_settings
+    from spinscope.analysis.model import RunModel
     from spinscope.logs import start_logging
-    from spinscope.settings.loading import assignment_changes, load_settings
+    from spinscope.settings.loading import assignment_changes, file_changes, load_settings
+    from spinscope.storage.folder import RunFolder
 
-    values = {change.name: change.value for change in assignment_changes(changes)}
-    method = values.pop("recovery.method", None)
+    from_file = (
+        [each for each in file_changes(settings_file) if is_tolerance(each.name)] if settings_file else []
+    )
+    values = {change.name: change.value for change in (*from_file, *assignment_changes(changes))}
+    # Whatever can be refused is, before the plan is extended.
+    model = RunModel(RunFolder(folder))
+    if method := values.pop("recovery.method", None):
+        model.set_choices(model.choices.with_settings({"recovery.method": method}))
     settings = resume_settings(folder, load_settings(settings_file, changes), values)
     start_logging()
     with Bench(settings) as bench:
-        follow_run(resume_run(bench, settings, folder, more_shots=more), as_json, method)
+        follow_run(resume_run(bench, settings, folder, more_shots=more), as_json, model)

@@ -105,6 +105,8 @@ def _change(name: str, value: Any, place: str, *, commas_separate: bool = False)
         raise SettingError(name, unknown_setting(name), place)
     if not isinstance(value, str | Path):
         return Change(name, value, place)
+    if _is_path(name):
+        value = os.path.expanduser(value)  # noqa: PTH111 - no shell does it after an equals sign
     try:
         parsed = parse_value(str(value), fields()[name].annotation, commas_separate=commas_separate)
     except ValueError as error:

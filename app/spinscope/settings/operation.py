@@ -63,7 +63,10 @@ class QualitySettings(Record):
     )
     frame_jitter_ms: float = Field(default=1.0, gt=0, description="How far a frame may be from its trigger.")
     retake_budget: float = Field(
-        default=0.25, ge=0, description="Retakes allowed, as a share of the plan. Beyond it the run pauses."
+        default=0.25,
+        ge=0,
+        le=1000,
+        description="Retakes allowed, as a share of the plan. Beyond it the run pauses.",
     )
     max_failures_in_a_row: int = Field(default=5, ge=1, description="This many bad attempts pause the run.")
     min_free_mb: float = Field(default=100.0, ge=0, description="With less disk space the run pauses.")

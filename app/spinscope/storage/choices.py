@@ -9,7 +9,7 @@ from spinscope.atomic import write_whole
 from spinscope.errors import InputError
 from spinscope.settings.loading import SettingError, with_values
 from spinscope.settings.model import Settings
-from spinscope.storage.manifest import read_json, validated
+from spinscope.storage.manifest import read_json, refuse_outside_file, validated
 from spinscope_drivers.records import Record
 
 CHOICES_NAME = "analysis.json"
@@ -47,6 +47,7 @@ def read_choices(folder: Path, settings: Settings) -> Choices:
     if not path.exists():
         return Choices()
     choices = validated(Choices, read_json(path), path)
+    refuse_outside_file(choices.settings.get("recovery.template_file"), path)
     try:
         choices.applied_to(settings)
     except SettingError as error:

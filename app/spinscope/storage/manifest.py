@@ -1,6 +1,7 @@
 """manifest.json: everything about a run but its frames."""
 
 import json
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -80,10 +81,18 @@ def read_manifest(folder: Path) -> Manifest:
             f"{path}: has format version {version}, from a newer Spinscope. This one ({VERSION}) reads "
             f"up to version {FORMAT_VERSION}. Upgrade Spinscope to open it."
         )
+    with suppress(KeyError, TypeError):
+        refuse_outside_file(content["settings"]["recovery"]["template_file"], path)
     manifest = validated(Manifest, content, path)
     if len(manifest.plan.shots) > MAX_SHOTS:
         raise InputError(f"{path}: plans {len(manifest.plan.shots)} shots, over the limit of {MAX_SHOTS}")
     return manifest
+
+
+def refuse_outside_file(template_file: object, path: Path) -> None:
+    """A run holds its template's samples. A name would have us read a file that a stranger chose."""
+    if template_file:
+        raise InputError(f"{path}: recovery.template_file must be blank, for a run refers to no other file")
 
 
 def read_json(path: Path) -> dict[str, Any]:

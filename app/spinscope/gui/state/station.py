@@ -17,6 +17,7 @@ from spinscope.gui.qt_signal import new_signal
 from spinscope.gui.state.draft import Draft
 from spinscope.gui.state.notices import Notices
 from spinscope.gui.state.tasks import Task, Tasks
+from spinscope.settings.keys import differences
 from spinscope.settings.model import Settings
 from spinscope.storage.library import new_run_path
 
@@ -50,7 +51,7 @@ class Station(QObject):
         self.remaining_s: float | None = None
         self.job: Task | None = None
         self._draft, self._tasks, self._notices = draft, tasks, notices
-        self._job_settings = draft.settings
+        self._job_settings = self._first_settings = draft.settings
         self._swapping = threading.Lock()
         self._closed = False
 
@@ -144,13 +145,16 @@ class Station(QObject):
         self.use("Starting the run", begin, settings=settings, on_error=on_error)
 
     def continue_run(self, folder: Path, *, more_shots: int = 0, retakes: Sequence[int] = ()) -> None:
-        """Take a run's missing shots, and any more or again, with the run's own settings."""
+        """Take a run's missing shots, and any more or again, with its own settings and our tolerances."""
         local = self._draft.settings
+        chosen = differences(Settings(), local) | differences(self._first_settings, local)
 
         def read(_: Task) -> Settings:
-            from spinscope.acquisition.starting import resume_settings
+            from spinscope.acquisition.starting import is_tolerance, resume_settings
 
-            return resume_settings(folder, local)
+            return resume_settings(
+                folder, local, {name: chosen[name] for name in chosen if is_tolerance(name)}
+            )
 
         def begin(bench: Bench, settings: Settings, task: Task) -> None:
             from spinscope.acquisition.starting import resume_run
