@@ -1,5 +1,7 @@
 """What a panel is. It is built when it is first shown, and drawn only while it is on the screen."""
 
+from abc import abstractmethod
+
 from PyQt6.QtWidgets import QWidget
 
 from spinscope.gui.qt_signal import new_signal
@@ -55,8 +57,9 @@ class RunPanel(Panel):
             self.figure.provenance = view.provenance
         self.draw(view)
 
+    @abstractmethod
     def draw(self, view: View) -> None:
-        raise NotImplementedError
+        """Show this view of the run."""
 
     def draw_nothing(self, why: str) -> None:
         if self.figure is not None:

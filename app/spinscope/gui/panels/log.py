@@ -1,4 +1,4 @@
-"""The log of this session. The rotating file behind it keeps earlier ones."""
+"""The log since the window opened. The rotating file behind it goes back further."""
 
 import logging
 

@@ -1,5 +1,6 @@
 """What the two studies share: controls and a table on the left, a plot on the right."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -30,15 +31,17 @@ class StudyPanel(Panel, Generic[Outcome]):
         self.save_table = button("Save table…", "As CSV", self._ask_for_table)
         self._title, self._message, self._busy = title, hint, False
 
+    @abstractmethod
     def prepare(self, settings: Settings) -> Callable[[Task], Outcome]:
         """Read the controls, and return the work."""
-        raise NotImplementedError
 
+    @abstractmethod
     def draw(self, outcome: Outcome) -> None:
-        raise NotImplementedError
+        """Fill the summary, the table and the empty figure."""
 
+    @abstractmethod
     def write_table(self, outcome: Outcome, path: Path) -> None:
-        raise NotImplementedError
+        """Called on a worker thread."""
 
     def arrange(self, controls: list[Part], results: list[QWidget]) -> None:
         side = holding(column(*controls, row(self.go, self.save_table), self.summary, *results, margin=6))

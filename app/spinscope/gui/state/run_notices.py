@@ -1,4 +1,4 @@
-"""Telling the operator of a run that stopped by itself, now or in an earlier session."""
+"""Telling the operator of a run that stopped by itself, now or before the window opened."""
 
 from pathlib import Path
 
