@@ -15,11 +15,12 @@ from spinscope.signals import Signal, Trace
 
 Draw = Callable[[Settings, np.random.Generator], list[trials.Case]]
 _PEAK_NT = 142.8
+_SHOTS = (12, 25, 50, 100, 200, 400, 800)
 
 
 def three_pulses(signals: int) -> None:
     """Three pulses anywhere in 50 ms, on the informative plan."""
-    _ladders(lambda settings, rng: trials.random_cases(settings, 3, signals, rng), (25, 50, 100, 200), {})
+    _ladders(lambda settings, rng: trials.random_cases(settings, 3, signals, rng), _SHOTS[1:], {})
 
 
 def action_potential(signals: int, recording: Path) -> None:
@@ -33,9 +34,7 @@ def action_potential(signals: int, recording: Path) -> None:
         recovery = with_noise("none", recovery__template_file=file).recovery
     embedded = {f"recovery__{key}": getattr(recovery, key) for key in ("template", "pulse_us", "pulse_nt")}
     print(f"\n{recording.name}")
-    _ladders(
-        lambda settings, rng: [_copy(settings, rng) for _ in range(signals)], (12, 25, 50, 100, 200), embedded
-    )
+    _ladders(lambda settings, rng: [_copy(settings, rng) for _ in range(signals)], _SHOTS, embedded)
 
 
 def _copy(settings: Settings, rng: np.random.Generator) -> trials.Case:
