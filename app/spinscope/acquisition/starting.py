@@ -15,7 +15,7 @@ from spinscope.acquisition.bench import (
 )
 from spinscope.acquisition.schedule import unplanned_shots
 from spinscope.acquisition.sequencer import Sequencer
-from spinscope.errors import InputError
+from spinscope.errors import InputError, writing_to
 from spinscope.sequence.checks import check_shots
 from spinscope.sequence.compiler import compile_shot
 from spinscope.sequence.plan import Plan, extend_plan, make_plan
@@ -99,10 +99,8 @@ def resume_run(
             plan = extend_plan(plan, more_shots, settings)
         _ready_bench(bench, settings, checked_plan(settings, plan))
         if more_shots:
-            try:
+            with writing_to(folder):
                 writer.update(plan=plan, finished=False)
-            except OSError as error:
-                raise InputError(f"{folder}: cannot be written ({error.strerror})") from None
         sequencer = _sequencer(claim, writer, settings)
         for index in retakes:
             sequencer.retake(index)

@@ -20,7 +20,7 @@ from spinscope.storage.folder import RunSource
 from spinscope.storage.opening import open_source
 
 Progress = Callable[[int, int], None]
-"""Called with (done, total). It may raise to stop the work; the next `refresh` goes on from there."""
+"""Called with (done, total). It may raise to stop the work. A `refresh` so stopped goes on next time."""
 
 
 class RunModel:

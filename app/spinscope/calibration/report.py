@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import field_validator, model_validator
 
 from spinscope.atomic import write_whole
-from spinscope.errors import InputError
+from spinscope.errors import InputError, writing_to
 from spinscope.settings.calibration import CalibrationSettings
 from spinscope.storage.manifest import read_json, validated
 from spinscope_drivers.records import Record
@@ -107,11 +107,9 @@ class Report(Record):
 
 
 def write_report(folder: Path, report: Report) -> None:
-    try:
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         write_whole(folder / REPORT_NAME, report.model_dump_json(indent=1).encode())
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror})") from None
 
 
 def read_report(folder: Path) -> Report:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from spinscope.acquisition.bench import DEVICES, Bench
 from spinscope.atomic import write_whole
-from spinscope.errors import InputError
+from spinscope.errors import InputError, writing_to
 from spinscope.storage.manifest import now
 from spinscope.version import VERSION
 
@@ -40,12 +40,10 @@ class Transcript:
 
     def save(self, path: Path, findings: Iterable[object] = ()) -> None:
         text = "\n".join([*self._lines, *(f"# {finding}" for finding in findings)]) + "\n"
-        try:
+        with writing_to(path):
             if path.is_dir():
                 raise InputError(f"{path}: is a folder, and the transcript needs a file's name")
             write_whole(path, text.encode(errors="backslashreplace"))
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written ({error.strerror})") from None
 
     def _note_from(self, device: str, line: str) -> None:
         self.note(f"{device} {line}")

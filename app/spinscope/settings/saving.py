@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from spinscope.atomic import write_whole
-from spinscope.errors import InputError
+from spinscope.errors import writing_to
 from spinscope.files.text import read_text
 from spinscope.settings.ini import parse_ini, quote
 from spinscope.settings.keys import SECTIONS, fields, flatten
@@ -38,11 +38,9 @@ def update_settings_file(path: Path, values: Mapping[str, Any]) -> None:
 
 
 def write_settings_text(path: Path, text: str) -> None:
-    try:
+    with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path.resolve(), text.encode())
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror})") from None
 
 
 def _commented(name: str, value: Any) -> list[str]:

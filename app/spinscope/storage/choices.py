@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from spinscope.atomic import write_whole
-from spinscope.errors import InputError
+from spinscope.errors import InputError, writing_to
 from spinscope.settings.loading import SettingError, with_values
 from spinscope.settings.model import Settings
 from spinscope.storage.manifest import read_json, refuse_outside_file, validated
@@ -56,7 +56,5 @@ def read_choices(folder: Path, settings: Settings) -> Choices:
 
 
 def write_choices(folder: Path, choices: Choices) -> None:
-    try:
+    with writing_to(folder / CHOICES_NAME):
         write_whole(folder / CHOICES_NAME, choices.model_dump_json(indent=1).encode())
-    except OSError as error:
-        raise InputError(f"{folder / CHOICES_NAME}: cannot be written ({error.strerror})") from None

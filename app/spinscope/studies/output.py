@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from spinscope.atomic import write_whole
-from spinscope.errors import InputError
+from spinscope.errors import InputError, writing_to
 from spinscope.recovery.report import result_record
 from spinscope.studies.comparison import Comparison
 from spinscope.studies.shot_count import ShotCurve
@@ -87,10 +87,8 @@ def vacant_plot(stem: str) -> Path:
 
 
 def write_output(path: Path, content: bytes) -> None:
-    try:
+    with writing_to(path):
         write_whole(path, content)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror})") from None
 
 
 def _save_rows(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

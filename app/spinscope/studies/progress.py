@@ -1,9 +1,6 @@
 """Following a study."""
 
-from collections.abc import Callable
-
-Progress = Callable[[int, int], None]
-"""Called with (done, total) on the study's thread. It may raise to stop the study."""
+from spinscope.analysis.model import Progress
 
 
 class Meter:

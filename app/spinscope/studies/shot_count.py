@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from spinscope.analysis.model import Progress
 from spinscope.errors import InputError
 from spinscope.recovery.estimators import recover, resolve_method
 from spinscope.recovery.lasso import solve_lasso_batch
 from spinscope.recovery.scoring import Target, shot_bound, target_of
-from spinscope.studies.progress import Meter, Progress
+from spinscope.studies.progress import Meter
 from spinscope.studies.sweeps import Sweep
 from spinscope_drivers.arrays import Floats
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from spinscope.analysis.model import open_run
+from spinscope.analysis.model import Progress, open_run
 from spinscope.errors import InputError
 from spinscope.recovery.estimators import recover
 from spinscope.recovery.measurements import Measurements
@@ -15,7 +15,6 @@ from spinscope.sequence.plan import make_signal
 from spinscope.settings.experiment import SignalSettings
 from spinscope.settings.model import Settings
 from spinscope.signals import Pulse, Signal, Trace
-from spinscope.studies.progress import Progress
 from spinscope.studies.simulation import Simulator
 
 _PAPER_PULSES_MS = ((3.66,), (1.27, 3.33))

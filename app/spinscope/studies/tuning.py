@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spinscope.analysis.model import Progress
 from spinscope.errors import InputError
 from spinscope.recovery.lasso import solve_lasso_paths
 from spinscope.recovery.linear import usual_lambda_hz
@@ -12,7 +13,7 @@ from spinscope.sequence.plan import make_signal, planned_shot_count
 from spinscope.sequence.protocols import protocol_of
 from spinscope.settings.model import Settings
 from spinscope.signals import Signal
-from spinscope.studies.progress import Meter, Progress
+from spinscope.studies.progress import Meter
 from spinscope.studies.simulation import Simulator
 from spinscope_drivers.arrays import Floats
 

@@ -12,7 +12,7 @@ from PyQt6.QtSvg import QSvgGenerator
 from PyQt6.QtWidgets import QApplication, QGraphicsTextItem, QSizePolicy, QWidget
 
 from spinscope.atomic import write_whole
-from spinscope.errors import InputError
+from spinscope.errors import writing_to
 from spinscope.gui.state.context import Context
 from spinscope.gui.state.tasks import SAVING
 from spinscope.gui.theme import Theme
@@ -106,10 +106,8 @@ class Figure(QWidget):
         self._write_legend()
 
         def write(_: object) -> str:
-            try:
+            with writing_to(path):
                 write_whole(path, content)
-            except OSError as error:
-                raise InputError(f"{path}: cannot be written ({error.strerror})") from None
             return f"Wrote {path}"
 
         self._context.tasks.start(write, self._context.notices.inform, lane=SAVING, light=True)
