@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from spinscope.acquisition.bench import Bench
-from spinscope.acquisition.simple import acquire
-from spinscope.analysis.model import open_run
+from spinscope.acquisition.unattended import acquire
+from spinscope.analysis.run_model import open_run
 from spinscope.calibration.calibrating import calibrate
-from spinscope.calibration.report import Report
+from spinscope.calibration.findings import Report
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
-from spinscope.units import NT_PER_HZ
+from spinscope.settings.schema import Settings
 from spinscope_drivers.apparatus.hidden import Hidden, draw_hidden
+from spinscope_physics.units import NT_PER_HZ
 
 # A busy machine must not be taken for a fault.
 _PATIENT = dict.fromkeys(("awg.timeout_s", "daq.timeout_s", "camera.timeout_s", "timing.mains_timeout_s"), 60)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from spinscope.imaging.census import count_shots
 from spinscope.imaging.density import optical_density
 from spinscope.imaging.fringes import fringe_free_density
 from spinscope.imaging.imager import Imager
+from spinscope.imaging.loose_shots import count_shots
 from spinscope.imaging.regions import read_regions
 from spinscope.settings.imaging import ImagingSettings
 from tests.support.real_images import real_shots

@@ -13,7 +13,7 @@ from spinscope.gui.application import qt_application
 from spinscope.gui.state.context import Launch
 from spinscope.gui.theme import DARK, LIGHT
 from spinscope.gui.window import Window
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from tests.support.console import User
 
 

@@ -96,7 +96,7 @@ def measure_response(shots):
     from spinscope.gui.state.context import Launch
     from spinscope.gui.window import Window
     from spinscope.settings.loading import with_values
-    from spinscope.settings.model import Settings
+    from spinscope.settings.schema import Settings
 
     with qt_application():
         window = Window(Launch(with_values(Settings(), {"run.seed": 1}), Path("settings.ini"), start=True))
@@ -119,7 +119,7 @@ def measure_response(shots):
             print(f"  {process.memory_info().rss / 1e6:.0f} MB and {process.num_threads()} threads after it")
         window.context.draft.update({"run.repeats": 1, "run.shots": 3})
         for fault in ("awg_timeout", "daq_timeout", "no_mains_trigger"):
-            station.bench.rig.lab.inject(fault)
+            station.bench.instruments.lab.inject(fault)
         station.start_run()
         report("Drivers blocked until their timeouts", delays_ms(window, ended))
         window.release()

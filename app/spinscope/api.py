@@ -9,26 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinscope.analysis.model import RunModel
-from spinscope.analysis.opening import open_with_changes
+from spinscope.analysis.reanalysis import open_with_changes
+from spinscope.analysis.run_model import RunModel
 from spinscope.bounds import MAX_SHOTS
 from spinscope.errors import InputError
 from spinscope.files.coefficients import CoefficientTable
 from spinscope.imaging.regions import SPIN_NAMES
 from spinscope.recovery import estimators
-from spinscope.recovery.report import result_record
-from spinscope.recovery.tables import table_measurements
+from spinscope.recovery.from_table import table_measurements
+from spinscope.recovery.json_record import result_record
+from spinscope.sensor.prediction import predict_populations
+from spinscope.sensor.shots import sine_shot
 from spinscope.sequence.plan import make_signal
-from spinscope.sequence.prediction import predict_populations
-from spinscope.sequence.shots import sine_shot
 from spinscope.settings.keys import flatten
 from spinscope.settings.loading import load_settings, with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.storage.foreign import ForeignOptions
 from spinscope.storage.library import new_run_path
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats, Pixels
+from spinscope_physics.arrays import Floats, Pixels
+from spinscope_physics.units import NT_PER_HZ
 
 Values = Mapping[str, Any] | None
 """Settings by dotted name, such as {"recovery.lambda_hz": 2}."""
@@ -185,11 +185,11 @@ def acquire(
     settings_file: str | PathLike[str] | None = None,
 ) -> Run:
     """Take a run and open it. It is simulated unless `settings` or `settings_file` name hardware."""
-    from spinscope.acquisition import simple
+    from spinscope.acquisition import unattended
 
     base = Settings() if settings_file is None else load_settings(Path(settings_file))
     chosen = with_values(base, settings or {})
-    return open_run(simple.acquire(chosen, new_run_path(chosen) if folder is None else Path(folder)))
+    return open_run(unattended.acquire(chosen, new_run_path(chosen) if folder is None else Path(folder)))
 
 
 def _array(name: str, values: ArrayLike | None, shape: tuple[int, ...] | None) -> Floats:

@@ -1,6 +1,6 @@
 """The largest inputs that Spinscope takes. Anything larger is refused before it is allocated."""
 
-from spinscope_drivers.camera.interface import MAX_FRAME_PIXELS
+from spinscope_physics.arrays import MAX_FRAME_PIXELS
 
 __all__ = [
     "MAX_DAQ_SAMPLES",

@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from spinscope_drivers.arrays import Floats
-from spinscope_drivers.records import Record
+from spinscope_physics.arrays import Floats
+from spinscope_physics.records import Record
 
 
 class Pulse(Record):

@@ -10,7 +10,7 @@ from benchmarks.estimators import tables, trials
 from benchmarks.estimators.tables import auc, heading, right, row, with_noise
 from spinscope.recovery.linear import usual_lambda_hz
 from spinscope.recovery.template import template_of
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal, Trace
 
 Draw = Callable[[Settings, np.random.Generator], list[trials.Case]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.estimators.trials import Outcome
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 NOISES = ("paper", "lab")
 

@@ -7,16 +7,16 @@ from zlib import crc32
 
 import numpy as np
 
-from spinscope.recovery.design import choose_next, informative_frequencies
 from spinscope.recovery.estimators import Recovery, recover
 from spinscope.recovery.measurements import Measurements
+from spinscope.recovery.planning import choose_next, informative_frequencies
 from spinscope.recovery.scoring import score
 from spinscope.recovery.template import template_of
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.studies.simulation import Simulator
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 AMPLITUDE_SPREAD = 0.2
 Plan = Callable[[int, Settings, np.random.Generator], Floats]

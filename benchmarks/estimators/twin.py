@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks.estimators import tables, trials
 from benchmarks.estimators.tables import NOISES, auc, heading, right, rmse_nt, row, with_noise
-from spinscope.acquisition.simple import acquire
-from spinscope.analysis.model import open_run
+from spinscope.acquisition.unattended import acquire
+from spinscope.analysis.run_model import open_run
 from spinscope.recovery.measurements import Measurements
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 
 def through_the_twin(signals: int) -> None:

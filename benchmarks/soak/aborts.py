@@ -8,10 +8,10 @@ from statistics import median
 
 from spinscope.acquisition.bench import Bench
 from spinscope.acquisition.events import Phase, PhaseChanged
-from spinscope.acquisition.simple import acquire
 from spinscope.acquisition.starting import new_run
+from spinscope.acquisition.unattended import acquire
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope_drivers.apparatus.lab import Outputs
 
 _SAFE = Outputs(rf_on=False, coil_v=0.0, lines=0)
@@ -52,7 +52,7 @@ def _abort(
     bench: Bench, settings: Settings, folder: Path, phase: Phase, fault: str | None, delay_s: float
 ) -> tuple[float, float]:
     """Milliseconds until the last moment at which anything was on, and until the run had ended."""
-    sequencer, reached, lab = new_run(bench, settings, folder), threading.Event(), bench.rig.lab
+    sequencer, reached, lab = new_run(bench, settings, folder), threading.Event(), bench.instruments.lab
     sequencer.listen(lambda event: reached.set() if event == PhaseChanged(phase) else None)
     if fault:
         lab.inject(fault)

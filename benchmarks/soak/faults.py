@@ -12,9 +12,9 @@ import psutil
 
 from spinscope.acquisition.events import AttemptSaved, Event, Phase, PhaseChanged, RunState, StateChanged
 from spinscope.acquisition.sequencer import Sequencer
-from spinscope.analysis.model import open_run
+from spinscope.analysis.run_model import open_run
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope_drivers.apparatus.lab import SimulatedLab
 
 _MOST_GROWTH_MB = 50
@@ -117,7 +117,7 @@ def _run_in_window(settings: Settings, scratch: Path) -> tuple[Sequencer, _Witne
 
     def start_witnessed(sequencer: Sequencer) -> None:
         if not witnesses:
-            witnesses.append(_Witness(station.bench.rig.lab, sequencer.progress[1]))
+            witnesses.append(_Witness(station.bench.instruments.lab, sequencer.progress[1]))
             sequencer.listen(witnesses[0].hear)
         start(sequencer)
 

@@ -10,10 +10,10 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from spinscope.analysis.model import open_run
+from spinscope.analysis.run_model import open_run
 from spinscope.errors import InputError
-from spinscope.settings.model import Settings
 from spinscope.settings.saving import render_settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.folder import RunFolder
 
 _REPORT = re.compile(r"attempt (\d+) saved")

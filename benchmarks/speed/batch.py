@@ -5,11 +5,11 @@ import numpy as np
 from benchmarks.speed.harness import Comparison, Contest
 from benchmarks.speed.shot import in_lab_frame
 from benchmarks.speed.spin_peers import GRID, SENSOR, spinsim_ladder
-from spinscope.sequence.prediction import predict_sweeps
+from spinscope.sensor.prediction import predict_sweeps
+from spinscope.sensor.shots import sine_shot
 from spinscope.sequence.shot_table import ShotRow
-from spinscope.sequence.shots import sine_shot
 from spinscope.signals import random_pulses
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _SIGNALS, _SHOTS, _PEER_SHOTS = 1000, 60, 24
 

@@ -10,7 +10,7 @@ from spinscope.imaging.frames import Frames
 from spinscope.imaging.imager import Imager
 from spinscope.imaging.regions import format_regions
 from spinscope.settings.imaging import ImagingSettings
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 from tests.support.clouds import Scene
 from tests.support.plain_imaging import PlainImager
 

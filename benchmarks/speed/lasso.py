@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.speed.harness import Comparison
 from benchmarks.speed.lasso_peers import Problem, compare
 from benchmarks.speed.spin_peers import GRID, SENSOR
-from spinscope.sequence.prediction import predict_sweeps
+from spinscope.sensor.prediction import predict_sweeps
 from spinscope.signals import random_pulses
 
 

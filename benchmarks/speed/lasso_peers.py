@@ -11,7 +11,7 @@ from scipy.fft import dst
 
 from benchmarks.speed.harness import Comparison, Contest
 from spinscope.recovery.lasso import sine_matrix, solve_lasso
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 Ladder = Iterator[tuple[str, Callable[[], list[Floats]]]]
 

@@ -8,10 +8,10 @@ import h5py
 
 from benchmarks.speed.harness import Comparison, Timing, best_time
 from benchmarks.speed.report import duration
-from spinscope.acquisition.simple import acquire
-from spinscope.analysis.model import open_run
+from spinscope.acquisition.unattended import acquire
+from spinscope.analysis.run_model import open_run
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.attempts import FRAME_NAMES
 
 

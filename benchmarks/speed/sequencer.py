@@ -14,7 +14,7 @@ from spinscope.acquisition.bench import Bench
 from spinscope.acquisition.events import AttemptSaved, Event, Phase, PhaseChanged
 from spinscope.acquisition.starting import new_run
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 
 class _OwnClock:
@@ -50,7 +50,7 @@ class _OwnClock:
 def measure() -> list[Comparison]:
     settings, clock = with_values(Settings(), {"run.seed": 1, "run.repeats": 4}), _OwnClock()
     with tempfile.TemporaryDirectory() as folder, Bench(settings) as bench:
-        bench.rig.camera.fetch = clock.excluding(bench.rig.camera.fetch)
+        bench.instruments.camera.fetch = clock.excluding(bench.instruments.camera.fetch)
         sequencer = new_run(bench, settings, Path(folder))
         sequencer.listen(clock.on_event)
         sequencer.start()

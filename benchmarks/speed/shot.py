@@ -6,10 +6,10 @@ import numpy as np
 
 from benchmarks.speed.harness import Comparison, Contest
 from benchmarks.speed.spin_peers import SENSOR, qutip_ladder, spinsim_ladder
-from spinscope.sequence.prediction import predict_populations
+from spinscope.sensor.prediction import predict_populations
 from spinscope.sequence.shot_table import ShotRow, read_shot_table
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
 
 _REFERENCE = Path(__file__).parents[2] / "tests" / "data" / "qutip-shots.csv"
 # Dressed shots with one or two pulses, a detuning and the quadratic shift, from 1.6 to 9.6 kHz.

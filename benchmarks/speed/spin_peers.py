@@ -13,7 +13,7 @@ import numpy as np
 from spinscope.grid import Grid
 from spinscope.sequence.shot_table import ShotRow
 from spinscope.settings.experiment import SensorSettings
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 GRID, SENSOR = Grid(), SensorSettings()
 Ladder = Iterator[tuple[str, Callable[[], Floats]]]

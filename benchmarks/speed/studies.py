@@ -13,14 +13,14 @@ from benchmarks.speed.spin_peers import GRID, SENSOR, spinsim_ladder
 from spinscope.recovery.lasso import sine_matrix, solve_lasso_batch, solve_lasso_path
 from spinscope.recovery.matched import matched_filter
 from spinscope.recovery.scoring import target_of
+from spinscope.sensor.shots import sine_shot
 from spinscope.sequence.shot_table import ShotRow
-from spinscope.sequence.shots import sine_shot
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.studies.shot_count import study_shots
 from spinscope.studies.sweeps import simulated_sweeps
 from spinscope.studies.tuning import training_set, tune_lambda
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 Ladder = Iterator[tuple[str, Callable[[], Floats]]]
 _PAPER = with_values(Settings(), {"twin.preset": "paper"})

@@ -1,10 +1,5 @@
-"""Names for array types."""
+"""The array types in the driver interfaces, for plug-in drivers."""
 
-from typing import Any
+from spinscope_physics.arrays import Floats, Pixels
 
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Pixels = NDArray[Any]
-"""A 2-D frame in the camera's own number type, indexed (row, column)."""
+__all__ = ["Floats", "Pixels"]

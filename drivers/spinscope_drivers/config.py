@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from spinscope_drivers.records import Record
+from spinscope_physics.records import Record
 
 LINE_ROLES = ("awg_trigger", "prepare", "trap_release", "gradient", "probe", "camera")
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from spinscope.acquisition.events import RunState
-from spinscope.acquisition.simple import acquire
-from spinscope.analysis.model import open_run
-from spinscope.sequence.prediction import predict_populations
-from spinscope.units import NT_PER_HZ
+from spinscope.acquisition.unattended import acquire
+from spinscope.analysis.run_model import open_run
+from spinscope.sensor.prediction import predict_populations
+from spinscope_physics.units import NT_PER_HZ
 from tests.support.runs import short_run, watched_run
 
 # The twin's three clouds, for runs in which only one is ever seen.
@@ -60,7 +60,7 @@ def test_flipping_the_readout_phase_flips_the_waveform(tmp_path):
 def test_without_the_awgs_trigger_every_atom_stays_in_minus_one(tmp_path):
     settings = short_run(imaging__regions=REGIONS)
     with watched_run(tmp_path, settings) as run:
-        daq, others = run.bench.rig.daq, ~np.uint32(settings.daq.bit("awg_trigger"))
+        daq, others = run.bench.instruments.daq, ~np.uint32(settings.daq.bit("awg_trigger"))
         load = daq.load
         daq.load = lambda program: load(replace(program, lines=program.lines & others))
         assert run.settle() is RunState.FINISHED
@@ -125,7 +125,7 @@ def test_a_blind_test_is_scored_only_at_its_end(tmp_path):
 
 def test_an_outside_signal_has_no_score_and_the_coil_stays_off(tmp_path):
     with watched_run(tmp_path, short_run(signal__source="external")) as run:
-        daq, peaks_v = run.bench.rig.daq, []
+        daq, peaks_v = run.bench.instruments.daq, []
         load = daq.load
         daq.load = lambda program: (peaks_v.append(np.abs(program.coil_v).max()), load(program))
         run.settle()

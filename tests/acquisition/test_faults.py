@@ -10,10 +10,10 @@ import tifffile
 
 from spinscope import atomic
 from spinscope.acquisition.events import Phase, RunState
-from spinscope.analysis.model import open_run
+from spinscope.analysis.run_model import open_run
 from spinscope.storage.writer import RunWriter
-from spinscope_drivers.apparatus.faults import FAULT_KINDS
 from spinscope_drivers.camera.folder import FolderCamera
+from spinscope_drivers.fault_kinds import FAULT_KINDS
 from tests.support.runs import SAFE, short_run, watched_run
 
 # The fault, what its reason must say, and the wait that it sits out.
@@ -72,7 +72,7 @@ def test_a_fault_costs_one_attempt_and_the_next_is_right(kind, tmp_path):
 
 def test_a_gap_in_the_cameras_count_rejects_the_shot(tmp_path):
     with watched_run(tmp_path, short_run(run__shots=1)) as run:
-        camera, numbers = run.bench.rig.camera, iter([1, 3, 4, 5, 6, 7])
+        camera, numbers = run.bench.instruments.camera, iter([1, 3, 4, 5, 6, 7])
         fetch = camera.fetch
         camera.fetch = lambda timeout_s: (frame := fetch(timeout_s)) and replace(frame, number=next(numbers))
         assert run.settle() is RunState.FINISHED
@@ -156,7 +156,7 @@ def test_clouds_outside_the_set_regions_pause_the_run(tmp_path):
 def test_a_file_of_an_earlier_shot_is_not_taken_for_this_one(tmp_path):
     """The camera's software saves it only once we are armed again, and waiting for the lab's trigger."""
     with watched_run(tmp_path / "run", short_run(run__shots=1, timing__start="external")) as run:
-        rig, twin, made = run.bench.rig, run.bench.rig.camera, []
+        rig, twin, made = run.bench.instruments, run.bench.instruments.camera, []
         rig.camera = FolderCamera(run.sequencer.settings.camera.replace(address=str(tmp_path)))
         start, wait, fetch, stale_came_at = rig.daq.start, rig.daq.wait, rig.camera.fetch, []
 

@@ -5,7 +5,7 @@ import pytest
 from spinscope.acquisition.queue import QueuedRun, RunQueue
 from spinscope.errors import InputError
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 
 def queued(note):

@@ -10,11 +10,11 @@ from spinscope.acquisition import sequencer as sequencer_module
 from spinscope.acquisition.bench import Bench, BusyError, CancelledError
 from spinscope.acquisition.events import Phase, RunState
 from spinscope.acquisition.manual import ManualControl
-from spinscope.acquisition.simple import RunStoppedError, run_to_end
 from spinscope.acquisition.starting import new_run
+from spinscope.acquisition.unattended import RunStoppedError, run_to_end
 from spinscope.errors import InputError
+from spinscope.sensor.shots import sine_shot
 from spinscope.sequence.plan import make_plan
-from spinscope.sequence.shots import sine_shot
 from spinscope_drivers.errors import DeviceError
 from tests.support.runs import PATIENCE_S, SAFE, eventually, short_run, watched_run
 
@@ -26,10 +26,10 @@ def bench():
 
 
 def switch_on(bench):
-    bench.rig.awg.play_tone(603e3, 1.0)
-    bench.rig.daq.hold(1.0, 0b1000)
-    assert bench.rig.lab.outputs().rf_on
-    assert bench.rig.lab.outputs().coil_v == pytest.approx(1.0, abs=1e-3)
+    bench.instruments.awg.play_tone(603e3, 1.0)
+    bench.instruments.daq.hold(1.0, 0b1000)
+    assert bench.instruments.lab.outputs().rf_on
+    assert bench.instruments.lab.outputs().coil_v == pytest.approx(1.0, abs=1e-3)
 
 
 @pytest.mark.parametrize("phase", Phase)
@@ -54,7 +54,7 @@ def test_an_abort_cuts_short_a_long_load(bench, tmp_path):
 
 def test_an_abort_does_not_wait_for_a_device_that_hangs(bench, tmp_path):
     stuck, freed = threading.Event(), threading.Event()
-    bench.rig.camera.arm = lambda: (stuck.set(), freed.wait(2 * PATIENCE_S))
+    bench.instruments.camera.arm = lambda: (stuck.set(), freed.wait(2 * PATIENCE_S))
     with watched_run(tmp_path, short_run(), bench) as run:
         run.sequencer.start()
         assert stuck.wait(PATIENCE_S)
@@ -67,7 +67,7 @@ def test_an_abort_does_not_wait_for_a_device_that_hangs(bench, tmp_path):
 
 
 def test_a_fault_in_the_program_itself_ends_the_run_safely(bench, tmp_path):
-    bench.rig.daq.start = lambda: 1 / 0
+    bench.instruments.daq.start = lambda: 1 / 0
     with watched_run(tmp_path, short_run(), bench) as run:
         assert run.settle() is RunState.FAILED
         assert "ZeroDivisionError" in run.sequencer.reason
@@ -88,10 +88,10 @@ def test_one_device_that_fails_does_not_skip_the_others(device, failure, bench, 
 
     bench.connect_missing()
     switch_on(bench)
-    monkeypatch.setattr(getattr(bench.rig, device), "make_safe", fail)
+    monkeypatch.setattr(getattr(bench.instruments, device), "make_safe", fail)
     [problem] = bench.make_safe()
     assert f"Check by hand that the {device.upper()} is off" in problem
-    outputs = bench.rig.lab.outputs()
+    outputs = bench.instruments.lab.outputs()
     assert (outputs.rf_on, outputs.lines != 0) == (device == "awg", device == "daq")
 
 
@@ -100,14 +100,14 @@ def test_connecting_turns_off_what_was_left_on(bench):
     switch_on(bench)
     for device in ("awg", "daq"):
         bench.connect(device)
-    assert bench.rig.lab.outputs() == SAFE
+    assert bench.instruments.lab.outputs() == SAFE
 
 
 def test_closing_turns_everything_off(bench):
     bench.connect_missing()
     switch_on(bench)
     bench.close()
-    assert bench.rig.lab.outputs() == SAFE
+    assert bench.instruments.lab.outputs() == SAFE
 
 
 def test_a_cancelled_claim_can_move_nothing(bench):
@@ -124,7 +124,7 @@ def test_the_last_shot_of_a_plan_is_checked_before_the_first_is_taken(limit_v, m
     plan = plan.replace(shots=(*plan.shots, sine_shot(60e3, settings.grid.build(), settings.sensor)))
     with pytest.raises(InputError, match=message):
         new_run(bench, settings, tmp_path / "run", plan)
-    assert bench.rig.lab.last_shot is None
+    assert bench.instruments.lab.last_shot is None
     assert bench.holder is None
     assert not (tmp_path / "run").exists()
 
@@ -179,21 +179,21 @@ def test_manual_control_keeps_to_the_limits(bench):
     ):
         with pytest.raises(InputError, match=message):
             command()
-        assert bench.rig.lab.outputs() == SAFE
+        assert bench.instruments.lab.outputs() == SAFE
     manual.set_levels(-2.0, ["probe"], settings)
     manual.set_rf(603e3, 1.0, settings)
-    outputs = bench.rig.lab.outputs()
+    outputs = bench.instruments.lab.outputs()
     assert (outputs.rf_on, round(outputs.coil_v, 3), outputs.lines) == (True, -2.0, 1 << 4)
 
 
 @pytest.mark.parametrize(("lines", "on_s"), [([], 0.3), (["gradient"], 86_400)])
 def test_a_manual_output_turns_itself_off(lines, on_s, bench):
     levels = []
-    hold = bench.rig.daq.hold
-    bench.rig.daq.hold = lambda *level: (hold(*level), levels.append(bench.rig.lab.outputs()))
+    hold = bench.instruments.daq.hold
+    bench.instruments.daq.hold = lambda *level: (hold(*level), levels.append(bench.instruments.lab.outputs()))
     ManualControl(bench).set_levels(1.0, lines, short_run(limits__manual_on_s=on_s))
     assert any(level != SAFE for level in levels)
-    assert eventually(lambda: bench.rig.lab.outputs() == SAFE)
+    assert eventually(lambda: bench.instruments.lab.outputs() == SAFE)
 
 
 def test_a_run_takes_over_from_manual_control(bench, tmp_path):
@@ -207,16 +207,16 @@ def test_a_run_takes_over_from_manual_control(bench, tmp_path):
 def test_a_single_image_shows_the_cloud_and_leaves_the_outputs_off(bench):
     frames = ManualControl(bench).take_image(short_run())
     assert (frames.atoms / frames.probe.clip(1)).min() < 0.6
-    assert bench.rig.lab.last_shot.populations[2] == pytest.approx(1)
-    assert bench.rig.lab.outputs() == SAFE
+    assert bench.instruments.lab.last_shot.populations[2] == pytest.approx(1)
+    assert bench.instruments.lab.outputs() == SAFE
 
 
 def test_an_output_set_while_a_slow_device_goes_off_keeps_its_time_limit(bench, monkeypatch):
     manual, awg_may_answer, daq_done = ManualControl(bench), threading.Event(), threading.Event()
     bench.connect_missing()
-    make_daq_safe = bench.rig.daq.make_safe
-    monkeypatch.setattr(bench.rig.daq, "make_safe", lambda: (make_daq_safe(), daq_done.set()))
-    monkeypatch.setattr(bench.rig.awg, "make_safe", lambda: awg_may_answer.wait(PATIENCE_S))
+    make_daq_safe = bench.instruments.daq.make_safe
+    monkeypatch.setattr(bench.instruments.daq, "make_safe", lambda: (make_daq_safe(), daq_done.set()))
+    monkeypatch.setattr(bench.instruments.awg, "make_safe", lambda: awg_may_answer.wait(PATIENCE_S))
     stopper = threading.Thread(target=bench.outputs_off)
     stopper.start()
     assert daq_done.wait(PATIENCE_S)
@@ -231,7 +231,7 @@ def test_a_finished_run_is_no_success_if_an_output_may_be_on(bench, tmp_path, mo
         raise DeviceError("no answer")
 
     with watched_run(tmp_path, short_run(run__shots=1), bench) as run:
-        run.on_phase(Phase.SAVING, lambda: monkeypatch.setattr(bench.rig.daq, "make_safe", fail))
+        run.on_phase(Phase.SAVING, lambda: monkeypatch.setattr(bench.instruments.daq, "make_safe", fail))
         with pytest.raises(
             RunStoppedError, match=r"All the shots are saved.*Check by hand that the DAQ is off"
         ):
@@ -248,5 +248,5 @@ def test_closing_the_terminal_on_windows_turns_everything_off(monkeypatch):
         bench.connect_missing()
         switch_on(bench)
         assert handlers[0](2) == 0
-        assert bench.rig.lab.outputs() == SAFE
+        assert bench.instruments.lab.outputs() == SAFE
     assert handlers == []

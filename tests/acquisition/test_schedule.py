@@ -3,8 +3,8 @@ import pytest
 
 from spinscope.acquisition.events import Phase, RunState
 from spinscope.acquisition.starting import resume_run
-from spinscope.analysis.model import open_run
-from spinscope.recovery.design import choose_next
+from spinscope.analysis.run_model import open_run
+from spinscope.recovery.planning import choose_next
 from tests.support.runs import short_run, watched_run
 
 

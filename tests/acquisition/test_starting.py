@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from spinscope.acquisition.events import Phase, RunState
-from spinscope.acquisition.simple import RunStoppedError, acquire
 from spinscope.acquisition.starting import resume_run, resume_settings
-from spinscope.analysis.model import open_run
+from spinscope.acquisition.unattended import RunStoppedError, acquire
+from spinscope.analysis.run_model import open_run
 from spinscope.errors import InputError
 from spinscope.sequence.plan import make_plan
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import Manifest, write_manifest
 from tests.support.runs import short_run, watched_run
 from tests.support.settings import settings_with

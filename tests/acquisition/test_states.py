@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from spinscope.acquisition.bench import Bench
 from spinscope.acquisition.events import Phase, RunState
 from spinscope.acquisition.starting import resume_run
-from spinscope.analysis.model import open_run
+from spinscope.analysis.run_model import open_run
 from spinscope.errors import InputError
 from spinscope.storage.writer import is_being_written
 from tests.support.runs import PATIENCE_S, SAFE, short_run, watched_run

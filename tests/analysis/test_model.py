@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from spinscope.acquisition.events import Phase, RunState
-from spinscope.acquisition.simple import acquire
-from spinscope.analysis.model import open_run
+from spinscope.acquisition.unattended import acquire
+from spinscope.analysis.run_model import open_run
 from spinscope.errors import InputError
 from spinscope.storage.attempts import AttemptData, write_attempt
 from spinscope.storage.choices import Choices, write_choices

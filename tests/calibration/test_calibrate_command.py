@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 import pytest
 
 from spinscope.calibration.accepting import describe_age
-from spinscope.calibration.report import REPORT_NAME, read_report, write_report
+from spinscope.calibration.findings import REPORT_NAME, read_report, write_report
 from spinscope.settings.keys import differences
 from spinscope.settings.loading import load_settings
-from spinscope.settings.model import Settings
 from spinscope.settings.saving import render_settings
+from spinscope.settings.schema import Settings
 from tests.support.commands import invoke
 from tests.support.settings import settings_with
 

@@ -5,20 +5,20 @@ import threading
 import pytest
 
 from spinscope.acquisition.bench import Bench, CancelledError
-from spinscope.acquisition.simple import acquire
-from spinscope.analysis.model import open_run
+from spinscope.acquisition.unattended import acquire
+from spinscope.analysis.run_model import open_run
 from spinscope.calibration import procedure
 from spinscope.calibration.calibrating import calibrate
+from spinscope.calibration.findings import read_report
 from spinscope.calibration.recorder import CalibrationStoppedError
-from spinscope.calibration.report import read_report
 from spinscope.errors import InputError
 from spinscope.imaging.regions import parse_regions
 from spinscope.settings.loading import with_values
 from spinscope.storage.library import interrupted_runs, list_runs
 from spinscope.storage.manifest import read_manifest
-from spinscope.units import NT_PER_HZ
 from spinscope_drivers.apparatus.hidden import draw_hidden
 from spinscope_drivers.apparatus.lab import SimulatedLab
+from spinscope_physics.units import NT_PER_HZ
 from tests.support.runs import SAFE
 
 
@@ -85,7 +85,7 @@ def test_an_abort_keeps_the_finished_scans_and_leaves_the_outputs_off(new_rig, t
     with Bench(new_rig) as bench:
         with pytest.raises(CancelledError):
             calibrate(bench, new_rig, folder, on_shot=on_shot, cancelled=cancelled)
-        assert bench.rig.lab.outputs() == SAFE
+        assert bench.instruments.lab.outputs() == SAFE
         assert bench.holder is None
         with pytest.raises(InputError, match="already holds a calibration"):
             calibrate(bench, new_rig, folder)

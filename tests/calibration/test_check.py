@@ -8,7 +8,7 @@ import pytest
 import pyvisa
 
 from spinscope.acquisition.bench import Bench, BusyError
-from spinscope.calibration.check import check_bench
+from spinscope.calibration.bench_check import check_bench
 from tests.support.commands import invoke
 from tests.support.runs import PATIENT, SAFE
 from tests.support.settings import settings_with
@@ -20,7 +20,7 @@ def checked(prepare=lambda bench: None, **values):
         prepare(bench)
         findings = check_bench(bench, settings)
         assert bench.holder is None
-        assert bench.rig.lab.outputs() == SAFE
+        assert bench.instruments.lab.outputs() == SAFE
     return findings
 
 
@@ -40,7 +40,7 @@ def test_the_cycle_moves_nothing_but_the_two_triggers(values, monkeypatch):
     played = []
 
     def watch(bench):
-        lab, play = bench.rig.lab, bench.rig.lab.play
+        lab, play = bench.instruments.lab, bench.instruments.lab.play
 
         def record(terminal, step_s, coil_v, port):
             played.append(
@@ -60,7 +60,9 @@ def test_the_cycle_moves_nothing_but_the_two_triggers(values, monkeypatch):
 
 
 def test_a_missing_trigger_is_named_and_the_camera_is_still_tried():
-    findings = checked(lambda bench: bench.rig.lab.inject("no_mains_trigger"), timing__mains_timeout_s=0.05)
+    findings = checked(
+        lambda bench: bench.instruments.lab.inject("no_mains_trigger"), timing__mains_timeout_s=0.05
+    )
     [(place, detail)] = found(findings).items()
     assert place == ("daq", "trigger")
     assert "No mains trigger came on PFI0" in detail
@@ -78,7 +80,7 @@ def test_a_missing_trigger_is_named_and_the_camera_is_still_tried():
     ],
 )
 def test_a_faulty_cycle_is_blamed_on_its_instrument(fault, part, words):
-    problems = found(checked(lambda bench: bench.rig.lab.inject(fault), camera__timeout_s=1))
+    problems = found(checked(lambda bench: bench.instruments.lab.inject(fault), camera__timeout_s=1))
     assert list(problems) == [(part, "cycle")]
     assert words in problems[part, "cycle"]
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import expm
 
 from spinscope.calibration.fitting import before_any_shot
-from spinscope.calibration.model import MAINS_HARMONICS, Predictor
+from spinscope.calibration.predictor import MAINS_HARMONICS, Predictor
 from spinscope.calibration.probes import Kit, Probe, Tone
 from spinscope.calibration.spin import final_polarisations
 from spinscope.sequence.compiler import coil_samples, compile_shot

@@ -1,9 +1,9 @@
 import shutil
 
-from spinscope.calibration.report import read_report, write_report
+from spinscope.calibration.findings import read_report, write_report
 from spinscope.settings.keys import differences
 from spinscope.settings.loading import load_settings
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from tests.gui.conftest import open_window  # noqa: F401
 from tests.support.runs import PATIENT, SAFE
 
@@ -19,7 +19,7 @@ def test_calibrate_then_abort_keeps_the_finished_scan(open_window, new_rig):  # 
     assert [series.name for series in panel.figure.axes[0].series if len(series.x)] == ["m=+1", "m=0", "m=-1"]
     user.click(panel.abort)
     user.wait(lambda: panel.state.text().startswith("Stopped"))
-    assert user.station.bench.rig.lab.outputs() == SAFE
+    assert user.station.bench.instruments.lab.outputs() == SAFE
     assert read_report(panel.folder).step("regions").verdict == "good"
     assert panel.resume.isEnabled()
     assert not user.context.launch.settings_path.exists()
@@ -79,4 +79,4 @@ def test_check_reports_and_saves_its_transcript(open_window, tmp_path):  # noqa:
     user.answer_with_path(tmp_path / "said.txt")
     user.wait(lambda: "Wrote" in user.notices)
     assert "awg > *IDN?" in (tmp_path / "said.txt").read_text()
-    assert user.station.bench.rig.awg.transcript is None
+    assert user.station.bench.instruments.awg.transcript is None

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from spinscope.calibration import procedure
-from spinscope.calibration.report import read_report
-from spinscope.units import NT_PER_HZ
+from spinscope.calibration.findings import read_report
 from spinscope_drivers.apparatus.hidden import Hidden
+from spinscope_physics.units import NT_PER_HZ
 from tests.support.fast_rig import FastRig
 from tests.support.settings import settings_with
 

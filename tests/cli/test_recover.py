@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 from tests.support.commands import invoke
 from tests.support.settings import settings_with
 from tests.support.sweeps import SWEEPS, pulses_at, reference, simulate

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from spinscope.acquisition.bench import Bench
-from spinscope.analysis.model import open_run
+from spinscope.analysis.run_model import open_run
 from spinscope.settings.loading import load_settings
 from spinscope.storage.choices import Choices, write_choices
 from tests.support.commands import invoke, launch
@@ -17,8 +17,8 @@ RESULT_KEYS = {"shots", "method", "time_s", "field_nt", "pulses", "auc", "rmse_n
 WATCH_OUTPUTS = """
 import sys
 from spinscope_drivers.apparatus.lab import VirtualClock
-from spinscope_drivers.rig import Rig
-sleep, close, loads = VirtualClock.sleep, Rig.close, []
+from spinscope_drivers.assembly import Instruments
+sleep, close, loads = VirtualClock.sleep, Instruments.close, []
 def stall(clock, duration_s, cancel):
     loads.append(duration_s)
     if len(loads) == 2:
@@ -26,7 +26,7 @@ def stall(clock, duration_s, cancel):
         cancel.wait(600)
     sleep(clock, duration_s, cancel)
 VirtualClock.sleep = stall
-Rig.close = lambda rig: (print("closing", rig.lab.outputs(), file=sys.stderr), close(rig))
+Instruments.close = lambda rig: (print("closing", rig.lab.outputs(), file=sys.stderr), close(rig))
 """
 
 # Three shots at full speed, and then one that takes the cycle time.
@@ -72,7 +72,7 @@ def test_run_then_replay_of_the_moved_folder(capsys):
 
 
 def test_a_solver_that_breaks_does_not_stop_the_shots(capsys, monkeypatch):
-    from spinscope.analysis import model
+    from spinscope.analysis import run_model as model
 
     recover = model.recover
     monkeypatch.setattr(

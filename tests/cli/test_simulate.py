@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from spinscope.grid import Grid
-from spinscope.sequence.shots import cosine_shot, ramsey_shot, sine_shot
+from spinscope.sensor.shots import cosine_shot, ramsey_shot, sine_shot
 from spinscope.settings.experiment import SensorSettings
 from spinscope.signals import Pulse, Signal
 from tests.support.commands import invoke

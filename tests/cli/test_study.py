@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from spinscope.acquisition.simple import acquire
+from spinscope.acquisition.unattended import acquire
 from spinscope.settings.loading import load_settings
 from tests.support.commands import invoke
 from tests.support.settings import settings_with

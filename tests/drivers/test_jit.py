@@ -4,10 +4,10 @@ import threading
 
 import pytest
 
-from spinscope_drivers.jit import share_out
+from spinscope_physics.jit import share_out
 
 KERNEL = """
-from spinscope_drivers.jit import kernel
+from spinscope_physics.jit import kernel
 
 @kernel
 def ratio(a, b):

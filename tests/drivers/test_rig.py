@@ -6,13 +6,13 @@ from pathlib import Path
 import psutil
 import pytest
 
-from spinscope_drivers.apparatus.config import FaultConfig, TwinConfig
 from spinscope_drivers.apparatus.lab import Outputs
+from spinscope_drivers.assembly import assemble
 from spinscope_drivers.clock import Clock
 from spinscope_drivers.config import AwgConfig, CameraConfig, DaqConfig
 from spinscope_drivers.errors import DeviceSetupError
 from spinscope_drivers.registry import driver_names
-from spinscope_drivers.rig import build_rig
+from spinscope_drivers.twin_config import FaultConfig, TwinConfig
 from tests.support.bench import bench, take_shot
 
 PLUGIN = """
@@ -84,7 +84,7 @@ def test_a_bad_driver_is_explained_and_leaves_no_twin_running(plugin, kind, driv
 def test_a_real_rig_has_no_lab_and_building_it_connects_nothing():
     lines = []
     configs = (kind(simulated=False) for kind in (AwgConfig, DaqConfig, CameraConfig))
-    with build_rig(
+    with assemble(
         *configs, TwinConfig(), FaultConfig(), larmor_hz=1e5, mains_hz=50, transcript=lines.append
     ) as rig:
         assert rig.lab is None

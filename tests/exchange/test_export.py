@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from spinscope.analysis.model import open_run
+from spinscope.analysis.run_model import open_run
 from spinscope.exchange.export import export_run
 from spinscope.exchange.report import draw_report, render_report
-from spinscope.exchange.tables import as_csv
+from spinscope.exchange.result_columns import as_csv
 from spinscope.files.coefficients import read_coefficients
 from spinscope.files.shot_images import read_shots
 from spinscope.files.waveforms import read_waveform
@@ -21,7 +21,7 @@ from spinscope.signals import Signal
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.manifest import Manifest
 from spinscope.storage.writer import RunWriter
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 from tests.support.commands import invoke
 from tests.support.foreign import FREQUENCIES_HZ, PULSE, foreign_frames, labscript_folder, polarisation
 from tests.support.image_files import folder_state

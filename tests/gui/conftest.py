@@ -5,12 +5,12 @@ import shutil
 import pytest
 from PyQt6.QtCore import QCoreApplication, QEvent
 
-from spinscope.acquisition.simple import acquire
+from spinscope.acquisition.unattended import acquire
 from spinscope.gui.application import qt_application
 from spinscope.gui.state.context import Launch
 from spinscope.gui.window import Window
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.library import runs_folder
 from tests.support.console import User
 
@@ -64,6 +64,6 @@ def no_instruments(monkeypatch):
         asked.append(arguments)
         raise AssertionError("an instrument was wanted")
 
-    monkeypatch.setattr("spinscope.acquisition.bench.build_rig", refuse)
+    monkeypatch.setattr("spinscope.acquisition.bench.assemble", refuse)
     yield
     assert not asked

@@ -54,7 +54,7 @@ def at_the_window(open_window, monkeypatch):
 def live_lab(window):
     """Once an output is on."""
     station = window.context.station
-    return station.running and station.bench.rig.lab.outputs().lines and station.bench.rig.lab
+    return station.running and station.bench.instruments.lab.outputs().lines and station.bench.instruments.lab
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

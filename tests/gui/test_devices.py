@@ -20,7 +20,7 @@ def turn_coil_on(user):
     user.type(manual.coil, "2")
     user.click(manual.set_levels)
     user.settle()
-    lab = user.station.bench.rig.lab
+    lab = user.station.bench.instruments.lab
     assert lab.outputs().coil_v == pytest.approx(2, abs=1e-3)
     return lab
 
@@ -28,8 +28,8 @@ def turn_coil_on(user):
 def start_long_shot(user):
     """It is loading atoms, with the RF armed and the prepare line high."""
     user.click(user.controls.start)
-    user.wait(lambda: user.station.running and user.station.bench.rig.lab.outputs().lines)
-    return user.station.bench.rig.lab
+    user.wait(lambda: user.station.running and user.station.bench.instruments.lab.outputs().lines)
+    return user.station.bench.instruments.lab
 
 
 def test_manual_control_connects_drives_limits_and_turns_off(open_window):
@@ -78,7 +78,7 @@ def test_outputs_off_just_after_start_leaves_nothing_running(open_window):
     user.click(user.controls.start)
     user.click(user.controls.outputs_off)
     user.wait(lambda: not user.context.tasks.pending and not user.station.busy_with)
-    assert user.station.bench is None or user.station.bench.rig.lab.outputs() == OFF
+    assert user.station.bench is None or user.station.bench.instruments.lab.outputs() == OFF
 
 
 def test_a_queued_run_that_cannot_start_is_tried_once_and_kept(open_window, monkeypatch):
@@ -120,7 +120,7 @@ def test_a_run_that_pauses_itself_raises_an_alarm_and_resumes(open_window):
     with user.qtbot.waitSignal(user.context.notices.alarmed, timeout=180_000):
         user.click(user.controls.start)
     user.wait(lambda: "PAUSED ITSELF. 2 attempts in a row" in user.notices)
-    assert user.station.bench.rig.lab.outputs() == OFF
+    assert user.station.bench.instruments.lab.outputs() == OFF
     user.type(twins.form["faults.rate"].editor, "0")
     user.click(twins.apply)
     user.settle()
@@ -136,7 +136,7 @@ def test_an_output_that_will_not_go_off_raises_an_alarm_and_holds_the_window_ope
     def stuck():
         raise DeviceError("the cable is out")
 
-    monkeypatch.setattr(user.station.bench.rig.daq, "make_safe", stuck)
+    monkeypatch.setattr(user.station.bench.instruments.daq, "make_safe", stuck)
     user.click(user.controls.outputs_off)
     user.wait(lambda: "MAY STILL BE ON" in user.notices and "cable is out" in user.notices)
     user.answer("Dismiss")
@@ -171,11 +171,13 @@ def test_the_window_answers_while_a_driver_blocks(open_window, monkeypatch):
     user = open_window()
     lab = turn_coil_on(user)
     entered, freed = threading.Event(), threading.Event()
-    monkeypatch.setattr(user.station.bench.rig.awg, "load", lambda *_: (entered.set(), freed.wait(170)))
+    monkeypatch.setattr(
+        user.station.bench.instruments.awg, "load", lambda *_: (entered.set(), freed.wait(170))
+    )
     try:
         user.click(user.controls.start)
         user.wait(entered.is_set)
-        user.station.bench.rig.daq.hold(1.0, 0)
+        user.station.bench.instruments.daq.hold(1.0, 0)
         user.fill("Run", {"run.note": "still typing"})
         user.click(user.controls.outputs_off)
         user.wait(lambda: lab.outputs().coil_v == 0)

@@ -7,11 +7,11 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QInputDialog
 
 from spinscope.acquisition.starting import checked_plan
-from spinscope.analysis.model import open_run
+from spinscope.analysis.run_model import open_run
 from spinscope.gui import shipped
 from spinscope.sequence.protocols import PROTOCOLS
 from spinscope.settings.loading import load_settings, with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.library import list_runs, runs_folder
 
 
@@ -103,7 +103,7 @@ def test_in_a_german_locale_both_spellings_give_one_and_a_half(open_window, requ
     user.type(devices.manual.coil, "1,5")
     user.click(devices.manual.set_levels)
     user.settle()
-    assert user.station.bench.rig.lab.outputs().coil_v == pytest.approx(1.5, abs=1e-3)
+    assert user.station.bench.instruments.lab.outputs().coil_v == pytest.approx(1.5, abs=1e-3)
 
 
 def test_pulses_are_dragged_added_and_removed(open_window):

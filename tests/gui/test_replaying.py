@@ -12,11 +12,11 @@ from PyQt6.QtGui import QTextDocument
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QLabel
 
-from spinscope.analysis.model import open_run
+from spinscope.analysis.run_model import open_run
 from spinscope.imaging.imager import Imager
 from spinscope.storage.choices import Choices, write_choices
 from spinscope.storage.manifest import read_manifest, write_manifest
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 from tests.support.foreign import FREQUENCIES_HZ, labscript_folder
 
 pytestmark = pytest.mark.usefixtures("no_instruments")

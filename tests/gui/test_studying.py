@@ -4,7 +4,7 @@ import pytest
 
 from spinscope.files.waveforms import read_waveform
 from spinscope.settings.loading import load_settings
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 
 def studied(user, panel):

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from PyQt6.QtCore import QObject
 
-from spinscope.analysis.model import RunModel, open_run
+from spinscope.analysis.run_model import RunModel, open_run
 from spinscope.gui.panels.waveform import WaveformPanel
 from spinscope.gui.state.pictures import picture_of
 from spinscope.settings.imaging import ImagingSettings
@@ -164,8 +164,8 @@ from PyQt6.QtWidgets import QApplication
 from spinscope.gui.panels.image import ImagePanel
 from spinscope.gui.state.context import Context, Launch
 from spinscope.gui.state.pictures import DENSITY, Layer, Picture
-from spinscope.settings.model import Settings
-from spinscope.settings.regions import Region
+from spinscope.settings.schema import Settings
+from spinscope.settings.region_text import Region
 
 application = QApplication([])
 context = Context(Launch(Settings(), Path(), watch=Path()))

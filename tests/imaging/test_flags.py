@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from spinscope.imaging.assess import assess
-from spinscope.imaging.census import count_shots
 from spinscope.imaging.density import optical_density
 from spinscope.imaging.frames import Frames
+from spinscope.imaging.loose_shots import count_shots
 from spinscope.imaging.regions import format_regions
 from spinscope.settings.imaging import ImagingSettings
 from tests.support.clouds import Scene, assert_right, read_all

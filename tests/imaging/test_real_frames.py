@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from spinscope.imaging.assess import assess
-from spinscope.imaging.census import count_shots
 from spinscope.imaging.density import optical_density
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.fringes import fringe_free_density
+from spinscope.imaging.loose_shots import count_shots
 from spinscope.imaging.regions import Region, read_regions
 from spinscope.settings.imaging import ImagingSettings
 from tests.support.real_images import REAL, needs_real, real_shots

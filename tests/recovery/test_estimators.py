@@ -6,8 +6,8 @@ import pytest
 
 from spinscope.errors import InputError
 from spinscope.recovery.estimators import ESTIMATORS, recover, resolve_method
+from spinscope.recovery.json_record import result_record
 from spinscope.recovery.measurements import Measurements, from_counts
-from spinscope.recovery.report import result_record
 from spinscope.recovery.scoring import score
 from tests.support.settings import settings_with
 from tests.support.sweeps import DEFAULTS, GRID, NAMES, assert_lists, pulses_at, reference, simulate

@@ -10,7 +10,7 @@ from spinscope.recovery.scoring import score
 from spinscope.recovery.transforms import fourier_rows, transform
 from spinscope.signals import Signal
 from spinscope.studies.simulation import Simulator
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 from tests.support.settings import settings_with
 from tests.support.sweeps import DEFAULTS, GRID, assert_lists, pulses_at, reference, simulate
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from spinscope.recovery.design import informative_frequencies
 from spinscope.recovery.estimators import recover
+from spinscope.recovery.planning import informative_frequencies
 from spinscope.recovery.pulses.scan import scan, valleys
 from spinscope.settings.loading import SettingError
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal, Trace
 from tests.support.settings import settings_with
 from tests.support.sweeps import DEFAULTS, GRID, NAMES, assert_lists, pulses_at, reference, simulate

@@ -6,8 +6,8 @@ import pytest
 from spinscope.recovery.estimators import recover
 from spinscope.recovery.measurements import from_polarisation
 from spinscope.recovery.scoring import score
-from spinscope.sequence.prediction import predict_populations
-from spinscope.sequence.shots import cosine_shot, power_shot
+from spinscope.sensor.prediction import predict_populations
+from spinscope.sensor.shots import cosine_shot, power_shot
 from spinscope.signals import Signal
 from spinscope.studies.simulation import Simulator
 from tests.support.settings import settings_with

@@ -4,8 +4,8 @@ from scipy.linalg import expm
 
 from spinscope.recovery.sensor_model import SensorModel
 from spinscope.recovery.template import Template, quadrature
-from spinscope.sequence.prediction import predict_populations
-from spinscope.sequence.shots import cosine_shot, power_shot, sine_shot
+from spinscope.sensor.prediction import predict_populations
+from spinscope.sensor.shots import cosine_shot, power_shot, sine_shot
 from spinscope.studies.simulation import Simulator
 from tests.support.settings import settings_with
 from tests.support.sweeps import GRID, pulses_at

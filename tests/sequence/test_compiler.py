@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 
-from spinscope.sequence.checks import check_shots
+from spinscope.sensor.prediction import predict_populations
+from spinscope.sensor.shots import cosine_shot, ramsey_shot, sine_shot
 from spinscope.sequence.compiler import compile_shot
+from spinscope.sequence.limits import check_shots
 from spinscope.sequence.plan import make_plan
-from spinscope.sequence.prediction import predict_populations
-from spinscope.sequence.shots import cosine_shot, ramsey_shot, sine_shot
 from spinscope.settings.loading import SettingError
 from spinscope.signals import Pulse, Signal
-from spinscope_drivers.apparatus.propagator import populations, propagate_samples
 from spinscope_drivers.awg.interface import AwgLimits
 from spinscope_drivers.daq.interface import DaqLimits
+from spinscope_physics.rotations import populations
+from spinscope_physics.sample_propagator import propagate_samples
 from tests.support.settings import settings_with
 
 SIGNAL = Signal(pulses=(Pulse(start_s=1.27e-3), Pulse(start_s=3.333e-3)))

@@ -6,7 +6,7 @@ import pytest
 from spinscope.errors import InputError
 from spinscope.settings.keys import differences, fields
 from spinscope.settings.loading import SettingError, load_settings, usual_settings_path, with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 
 def load(text, encoding="utf-8"):

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from spinscope.errors import InputError
 from spinscope.settings.loading import apply_changes, load_settings, text_changes
-from spinscope.settings.model import Settings
 from spinscope.settings.saving import render_settings, update_settings_file
+from spinscope.settings.schema import Settings
 from tests.support.settings import settings_with
 
 SHIPPED = Path(__file__).parents[2] / "settings.ini"

@@ -8,7 +8,7 @@ import pytest
 
 from spinscope.errors import InputError
 from spinscope.sequence.plan import make_plan
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.choices import Choices, read_choices, write_choices
 from spinscope.storage.folder import RunFolder

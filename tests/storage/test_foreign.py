@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from spinscope.errors import InputError
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.foreign import ForeignOptions, open_foreign
 from tests.support.commands import invoke
 from tests.support.foreign import FREQUENCIES_HZ, foreign_frames, labscript_folder

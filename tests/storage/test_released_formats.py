@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from spinscope.analysis.model import open_run
+from spinscope.analysis.run_model import open_run
 from spinscope.settings.loading import file_changes, load_settings
 from tests.support.commands import invoke
 

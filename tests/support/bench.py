@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from spinscope_drivers.apparatus.config import FaultConfig, TwinConfig
+from spinscope_drivers.assembly import assemble
 from spinscope_drivers.config import AwgConfig, CameraConfig, DaqConfig
 from spinscope_drivers.daq.interface import DaqProgram
-from spinscope_drivers.rig import build_rig
+from spinscope_drivers.twin_config import FaultConfig, TwinConfig
 
 LARMOR_HZ = 603e3
 RF_RATE_HZ = 10e6
@@ -19,7 +19,7 @@ WIRING = DaqConfig()
 @contextmanager
 def bench(preset="none", *, awg=None, daq=None, camera=None, twin=None, faults=None, transcript=None):
     """A connected rig. Each keyword holds the changes to one section of the settings."""
-    with build_rig(
+    with assemble(
         AwgConfig(**awg or {}),
         DaqConfig(**daq or {}),
         CameraConfig(**camera or {}),

@@ -9,9 +9,9 @@ from spinscope.calibration.procedure import Procedure
 from spinscope.calibration.recorder import Counted, Taken
 from spinscope.imaging.reading import Reading
 from spinscope.imaging.regions import SPIN_NAMES, parse_regions
-from spinscope.sequence.checks import check_shots
 from spinscope.sequence.compiler import compile_shot
-from spinscope.settings.model import Settings
+from spinscope.sequence.limits import check_shots
+from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import now
 from spinscope_drivers.apparatus.cables import Playback, RfOutput, trace_lines
 from spinscope_drivers.apparatus.hidden import Hidden

@@ -25,7 +25,7 @@ class Watched:
     """A sequencer with a record of its events."""
 
     def __init__(self, sequencer, bench):
-        self.sequencer, self.bench, self.lab = sequencer, bench, bench.rig.lab
+        self.sequencer, self.bench, self.lab = sequencer, bench, bench.instruments.lab
         self.events = []
         self._arrived = threading.Condition()
         sequencer.listen(self._record)

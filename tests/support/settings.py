@@ -1,5 +1,5 @@
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 
 def settings_with(**values):

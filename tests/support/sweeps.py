@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from spinscope.grid import Grid
-from spinscope.recovery.tables import read_measurements
-from spinscope.settings.model import Settings
+from spinscope.recovery.from_table import read_measurements
+from spinscope.settings.schema import Settings
 from spinscope.signals import Pulse, Signal
 from spinscope.studies.simulation import Simulator
 

@@ -16,10 +16,10 @@ from filelock import FileLock, Timeout
 
 from spinscope.acquisition.stop_signals import before_console_closes
 from spinscope.errors import InputError, SpinscopeError
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
+from spinscope_drivers.assembly import assemble
 from spinscope_drivers.errors import DeviceError
 from spinscope_drivers.instrument import Instrument
-from spinscope_drivers.rig import build_rig
 
 DeviceName = Literal["daq", "awg", "camera"]
 DEVICES: tuple[DeviceName, ...] = ("daq", "awg", "camera")
@@ -83,7 +83,7 @@ class Bench:
     def __init__(self, settings: Settings, *, transcript: Callable[[str], None] | None = None) -> None:
         self.settings = settings
         try:
-            self.rig = build_rig(
+            self.instruments = assemble(
                 settings.awg,
                 settings.daq,
                 settings.camera,
@@ -198,12 +198,12 @@ class Bench:
         atexit.unregister(self.close)
         self.outputs_off()
         self._opened.clear()
-        self.rig.close()
+        self.instruments.close()
         self._ownership.close()
         self.status = {device: replace(status, connected=False) for device, status in self.status.items()}
 
     def _instrument(self, device: DeviceName) -> Instrument:
-        instrument: Instrument = getattr(self.rig, device)
+        instrument: Instrument = getattr(self.instruments, device)
         return instrument
 
     def _make_one_safe(self, device: DeviceName, problems: list[str]) -> None:

@@ -11,10 +11,10 @@ from spinscope.acquisition.bench import Bench, CancelledError, Claim, DeviceName
 from spinscope.acquisition.shooting import shoot
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.imaging.frames import Frames
-from spinscope.sequence.checks import check_shots, within_limit
+from spinscope.sensor.shots import Shot
 from spinscope.sequence.compiler import compile_shot
-from spinscope.sequence.shots import Shot
-from spinscope.settings.model import Settings
+from spinscope.sequence.limits import check_shots, within_limit
+from spinscope.settings.schema import Settings
 from spinscope_drivers.config import LINE_ROLES
 
 log = logging.getLogger(__name__)
@@ -49,9 +49,9 @@ class ManualControl:
         with self._driving("awg") as claim, claim.using("awg", "setting a tone"):
             self._time("rf", peak_v > 0, settings.limits.manual_on_s)
             if peak_v > 0:
-                self._bench.rig.awg.play_tone(frequency_hz, peak_v)
+                self._bench.instruments.awg.play_tone(frequency_hz, peak_v)
             else:
-                self._bench.rig.awg.make_safe()
+                self._bench.instruments.awg.make_safe()
 
     def set_levels(self, coil_v: float, high_lines: Collection[str], settings: Settings) -> None:
         """Hold the coil at a voltage, with the named lines high and the rest low."""
@@ -62,7 +62,7 @@ class ManualControl:
         with self._driving("daq") as claim, claim.using("daq", "holding levels"):
             self._time("levels", bool(coil_v or high_lines), limits.manual_on_s)
             self._time("gradient", "gradient" in high_lines, limits.gradient_on_ms / 1e3)
-            self._bench.rig.daq.hold(coil_v, sum(settings.daq.bit(role) for role in set(high_lines)))
+            self._bench.instruments.daq.hold(coil_v, sum(settings.daq.bit(role) for role in set(high_lines)))
 
     def take_image(self, settings: Settings) -> Frames:
         """A whole shot with no RF and no signal. It is not saved."""

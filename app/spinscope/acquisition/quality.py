@@ -11,9 +11,9 @@ from spinscope.imaging.flags import UNUSABLE
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.regions import parse_regions
 from spinscope.sequence.compiler import CompiledShot
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
 from spinscope_drivers.camera.interface import Frame
+from spinscope_physics.arrays import Floats
 
 # The monitor lags the command by a sample, and by the amplifier's response.
 _LONGEST_LAG_S = 60e-6

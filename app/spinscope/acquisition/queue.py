@@ -14,9 +14,9 @@ from spinscope.atomic import write_whole
 from spinscope.errors import InputError
 from spinscope.settings.keys import flatten
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import read_json, validated
-from spinscope_drivers.records import Record
+from spinscope_physics.records import Record
 
 # What to measure. The wiring, limits and calibration are those in force when the run starts.
 _QUEUED_SECTIONS = ("run.", "signal.", "grid.", "recovery.", "twin.", "faults.")

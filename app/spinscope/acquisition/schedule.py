@@ -5,12 +5,12 @@ import math
 from collections import deque
 from functools import cached_property
 
-from spinscope.analysis.model import RunModel
+from spinscope.analysis.run_model import RunModel
 from spinscope.errors import InputError
-from spinscope.recovery.design import choose_next
+from spinscope.recovery.planning import choose_next
+from spinscope.sensor.shots import Shot, ramsey_shot, sine_shot
 from spinscope.sequence.protocols import PROTOCOLS
-from spinscope.sequence.shots import Shot, ramsey_shot, sine_shot
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.storage.attempts import Attempt
 from spinscope.storage.choices import Choices

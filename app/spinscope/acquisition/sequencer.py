@@ -15,9 +15,9 @@ from spinscope.acquisition.quality import Judge
 from spinscope.acquisition.schedule import Schedule
 from spinscope.acquisition.shooting import shoot
 from spinscope.errors import SpinscopeError
-from spinscope.sequence.checks import check_shots
 from spinscope.sequence.compiler import compile_shot
-from spinscope.settings.model import Settings
+from spinscope.sequence.limits import check_shots
+from spinscope.settings.schema import Settings
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.writer import RunWriter
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from spinscope.acquisition.bench import Claim, DeviceFailedError
 from spinscope.acquisition.events import Phase
 from spinscope.sequence.compiler import CompiledShot
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
 from spinscope_drivers.camera.interface import Frame
 from spinscope_drivers.errors import DeviceTimeoutError
+from spinscope_physics.arrays import Floats
 
 # An abort waits for the device's lock, so no single call may hold it for longer than this.
 _POLL_S = 0.02
@@ -50,7 +50,7 @@ def shoot(
 
 
 def _program(claim: Claim, compiled: CompiledShot) -> None:
-    rig = claim.bench.rig
+    rig = claim.bench.instruments
     claim.raise_if_cancelled()
     claim.bench.connect_missing()
     with claim.using("awg", Phase.PROGRAMMING):
@@ -63,12 +63,12 @@ def _load_atoms(claim: Claim, settings: Settings) -> None:
     if settings.timing.start == "external":
         return
     with claim.using("daq", Phase.LOADING):
-        claim.bench.rig.daq.hold(0.0, settings.daq.bit("prepare"))
-    claim.bench.rig.clock.sleep(settings.timing.load_s, claim.cancelled)
+        claim.bench.instruments.daq.hold(0.0, settings.daq.bit("prepare"))
+    claim.bench.instruments.clock.sleep(settings.timing.load_s, claim.cancelled)
 
 
 def _play(claim: Claim, compiled: CompiledShot, settings: Settings, capture: Capture) -> None:
-    rig, timing = claim.bench.rig, settings.timing
+    rig, timing = claim.bench.instruments, settings.timing
     with claim.using("daq", Phase.PLAYING):
         rig.daq.load(compiled.daq)
     with claim.using("camera", Phase.PLAYING):
@@ -102,7 +102,7 @@ def _play(claim: Claim, compiled: CompiledShot, settings: Settings, capture: Cap
 
 
 def _collect_frames(claim: Claim, settings: Settings, capture: Capture) -> None:
-    camera, wait_s = claim.bench.rig.camera, settings.camera.timeout_s
+    camera, wait_s = claim.bench.instruments.camera, settings.camera.timeout_s
     deadline = time.monotonic() + wait_s
     while len(capture.frames) < _FRAMES:
         with claim.using("camera", Phase.IMAGING):

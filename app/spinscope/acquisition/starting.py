@@ -16,15 +16,15 @@ from spinscope.acquisition.bench import (
 from spinscope.acquisition.schedule import unplanned_shots
 from spinscope.acquisition.sequencer import Sequencer
 from spinscope.errors import InputError, writing_to
-from spinscope.sequence.checks import check_shots
 from spinscope.sequence.compiler import compile_shot
+from spinscope.sequence.limits import check_shots
 from spinscope.sequence.plan import Plan, extend_plan, make_plan
 from spinscope.settings.loading import SettingError, with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import Manifest, read_manifest
 from spinscope.storage.writer import RunWriter, require_vacant
-from spinscope_drivers.apparatus.config import FaultConfig
 from spinscope_drivers.errors import DeviceSetupError
+from spinscope_drivers.twin_config import FaultConfig
 
 
 def checked_plan(settings: Settings, plan: Plan | None = None) -> Plan:
@@ -122,20 +122,20 @@ def _claimed(bench: Bench, folder: Path) -> Iterator[Claim]:
 def _ready_bench(bench: Bench, settings: Settings, plan: Plan) -> None:
     if not bench.serves(settings):
         raise InputError("The instruments were opened with other settings than this run's.")
-    if bench.rig.lab is not None:
-        bench.rig.lab.configure(settings.twin, FaultConfig())  # Random faults begin with the run.
+    if bench.instruments.lab is not None:
+        bench.instruments.lab.configure(settings.twin, FaultConfig())  # Random faults begin with the run.
     shots = [*plan.shots, *unplanned_shots(settings)]
     bench.make_safe()
     with _wrong_setup_as_input_error():
         bench.connect_missing()
-    check_shots(shots, plan.signal, settings, bench.rig.awg.limits, bench.rig.daq.limits)
+    check_shots(shots, plan.signal, settings, bench.instruments.awg.limits, bench.instruments.daq.limits)
     # Only the card knows its channels, terminals and rates. Loading a program asks it, and moves nothing.
     # A passing fault is left for the run to deal with.
     try:
         with suppress(DeviceFailedError), _wrong_setup_as_input_error():
             for shot in shots[:1]:
                 with bench.talking_to("daq", "trying the plan"):
-                    bench.rig.daq.load(compile_shot(shot, plan.signal, settings).daq)
+                    bench.instruments.daq.load(compile_shot(shot, plan.signal, settings).daq)
     finally:
         bench.make_safe()
 
@@ -151,7 +151,7 @@ def _wrong_setup_as_input_error() -> Iterator[None]:
 
 
 def _sequencer(claim: Claim, writer: RunWriter, settings: Settings) -> Sequencer:
-    if (lab := claim.bench.rig.lab) is not None:
+    if (lab := claim.bench.instruments.lab) is not None:
         lab.configure(settings.twin, settings.faults)
         # The attempt's number too, or a resumed run would meet the same noise and faults again.
         lab.reseed(writer.manifest.plan.seed, writer.next_number)

@@ -6,10 +6,10 @@ from typing import Any
 
 from spinscope.imaging.imager import Reading
 from spinscope.recovery.estimators import Recovery
+from spinscope.recovery.json_record import result_record
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.report import result_record
 from spinscope.recovery.scoring import Score
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.storage.attempts import Attempt
 from spinscope.storage.manifest import Manifest

@@ -3,12 +3,12 @@
 from datetime import datetime
 from pathlib import Path
 
-from spinscope.calibration.report import REPORT_NAME, Report, Value, read_report
+from spinscope.calibration.findings import REPORT_NAME, Report, Value, read_report
 from spinscope.errors import InputError
 from spinscope.settings.keys import flatten
 from spinscope.settings.loading import SettingError, load_settings, with_values
-from spinscope.settings.model import Settings
 from spinscope.settings.saving import update_settings_file
+from spinscope.settings.schema import Settings
 from spinscope.settings.values import format_value
 
 # A change to any of these changes what the values mean.

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from spinscope.acquisition.bench import Bench, require_all_real_or_all_simulated
 from spinscope.acquisition.events import AttemptSaved
+from spinscope.calibration.findings import REPORT_NAME, Report, read_report, write_report
 from spinscope.calibration.procedure import Procedure, blank_report
 from spinscope.calibration.recorder import Recorder
-from spinscope.calibration.report import REPORT_NAME, Report, read_report, write_report
 from spinscope.errors import InputError
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.writer import require_vacant
 
 

@@ -12,12 +12,12 @@ from dataclasses import astuple, dataclass, field, replace
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from spinscope.calibration.model import MAINS_HARMONICS, Predictor, Rig, full_drive_hz
-from spinscope.calibration.noise import Noise, likeliest_noise
+from spinscope.calibration.predictor import MAINS_HARMONICS, Predictor, Rig, full_drive_hz
 from spinscope.calibration.probes import Probe
-from spinscope.settings.model import Settings
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats
+from spinscope.calibration.scatter import Noise, likeliest_noise
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 _OFFSET, _LOG_GAIN, _MAINS = 0, 1, slice(-2 * len(MAINS_HARMONICS), None)
 _MOST_ROUNDS = 12

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from spinscope.calibration.findings import Series
 from spinscope.calibration.fitting import Fit, Observation, refit
-from spinscope.calibration.model import Predictor
-from spinscope.calibration.report import Series
+from spinscope.calibration.predictor import Predictor
 from spinscope.calibration.steps.base import BIAS, Point, Scan
 
 Shots = Mapping[Observation, Point]

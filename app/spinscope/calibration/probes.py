@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinscope.sequence.shots import RfPulse, Shot
-from spinscope.settings.model import Settings
+from spinscope.sensor.shots import RfPulse, Shot
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal, Trace
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 POINTS_A_CYCLE = 24
 """Of the trace that carries a tone."""

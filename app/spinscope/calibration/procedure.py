@@ -9,19 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from spinscope.calibration.accepting import conditions
+from spinscope.calibration.findings import Report, StepResult, Value, write_report
 from spinscope.calibration.fitting import Fit, Observation, before_any_shot
 from spinscope.calibration.judging import Shots, draw, take_in
 from spinscope.calibration.probes import Kit
 from spinscope.calibration.recorder import Counted, Recorder, Taken
-from spinscope.calibration.report import Report, StepResult, Value, write_report
-from spinscope.calibration.steps import regions
+from spinscope.calibration.steps import cloud_places
 from spinscope.calibration.steps.base import Conclusion, Scan, Step
 from spinscope.calibration.steps.order import STEPS
 from spinscope.calibration.steps.resonance import sensed_offset_hz
 from spinscope.imaging.regions import SPIN_NAMES, Region, format_regions
 from spinscope.sequence.plan import Plan
 from spinscope.settings.loading import SettingError, with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.storage.manifest import now
 
@@ -46,7 +46,7 @@ class _Known:
 
 
 def blank_report(settings: Settings, seed: int) -> Report:
-    titles = {regions.KEY: regions.TITLE} | {step.key: step.title for step in STEPS}
+    titles = {cloud_places.KEY: cloud_places.TITLE} | {step.key: step.title for step in STEPS}
     return Report(
         seed=seed,
         simulated=settings.simulated,
@@ -84,24 +84,24 @@ class Procedure:
 
     def _find_regions(self) -> StepResult:
         kit = Kit(self._settings)
-        scans = [regions.first_scan(kit)]
-        taken = [self._take(regions.KEY, scans[0])]
+        scans = [cloud_places.first_scan(kit)]
+        taken = [self._take(cloud_places.KEY, scans[0])]
         counted, found = self._locate(taken)
-        if regions.problem_with(counted, found):
-            scans.append(regions.wider_scan(kit))
-            taken.append(self._take(regions.KEY, scans[1]))
+        if cloud_places.problem_with(counted, found):
+            scans.append(cloud_places.wider_scan(kit))
+            taken.append(self._take(cloud_places.KEY, scans[1]))
             counted, found = self._locate(taken)
-        conclusion = regions.conclude(counted, found, self._given.imaging)
+        conclusion = cloud_places.conclude(counted, found, self._given.imaging)
         if not conclusion.problem:
             self._aim(conclusion.values | {"imaging.regions": format_regions(found)})
             observed = map(_observe, scans, counted, range(len(scans)))
             self._known = replace(self._known, shots=tuple(chain.from_iterable(observed)))
-        result = _concluded(self._report.step(regions.KEY), conclusion)
+        result = _concluded(self._report.step(cloud_places.KEY), conclusion)
         return result.replace(
             scans=tuple(each.name for each in taken),
             x_label=scans[-1].x_label,
             y_label="Share of the atoms",
-            series=regions.shares(scans[-1], counted[-1]),
+            series=cloud_places.shares(scans[-1], counted[-1]),
         )
 
     def _locate(self, taken: Sequence[Taken]) -> tuple[list[list[Counted]], tuple[Region, ...]]:
@@ -109,9 +109,9 @@ class Procedure:
         given = self._given.imaging
         for imaging in dict.fromkeys((given, given.replace(regions=""))):
             counted, found = self._recorder.count(taken, imaging)
-            if len(found) >= len(SPIN_NAMES) and regions.is_reversed(counted[0]):
-                counted, found = self._recorder.count(taken, regions.turned_round(imaging, found))
-            if not regions.problem_with(counted, found):
+            if len(found) >= len(SPIN_NAMES) and cloud_places.is_reversed(counted[0]):
+                counted, found = self._recorder.count(taken, cloud_places.turned_round(imaging, found))
+            if not cloud_places.problem_with(counted, found):
                 break
         return counted, found
 
@@ -207,7 +207,7 @@ def _extended(known: _Known, step: Step, shots: Shots, planned: int) -> tuple[_K
 
 
 def _observe(scan: Scan, counted: Sequence[Counted], number: int) -> Shots:
-    shots, survey = {}, scan.slack >= regions.SURVEY_SLACK
+    shots, survey = {}, scan.slack >= cloud_places.SURVEY_SLACK
     for each in counted:
         if each.reading.usable:
             point, sigma = scan.points[each.index], math.hypot(each.reading.polarisation_sigma, scan.slack)

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from spinscope.acquisition.bench import Bench, CancelledError, DeviceFailedError
 from spinscope.acquisition.events import AttemptSaved, Event, RunState, StateChanged
-from spinscope.acquisition.simple import RunStoppedError, run_to_end
 from spinscope.acquisition.starting import new_run
+from spinscope.acquisition.unattended import RunStoppedError, run_to_end
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.imaging.imager import Imager, Reading
 from spinscope.imaging.regions import Region
 from spinscope.sequence.plan import Plan
 from spinscope.settings.imaging import ImagingSettings
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.attempts import AttemptData
 from spinscope.storage.folder import RunFolder
 from spinscope_drivers.errors import DeviceSetupError
@@ -65,7 +65,7 @@ class Recorder:
         except DeviceFailedError as failure:
             kind = InputError if isinstance(failure.cause, DeviceSetupError) else CalibrationStoppedError
             raise kind(f"{failure} `spinscope check` tries each instrument.") from None
-        rig, limits = self._bench.rig, settings.limits
+        rig, limits = self._bench.instruments, settings.limits
         return settings.replace(
             limits=limits.replace(
                 rf_peak_v=min(limits.rf_peak_v, rig.awg.limits.max_peak_v),

@@ -28,7 +28,7 @@ class Transcript:
     @contextmanager
     def listening_to(self, bench: Bench) -> Iterator[None]:
         """For a bench that is already open."""
-        instruments = {device: getattr(bench.rig, device) for device in DEVICES}
+        instruments = {device: getattr(bench.instruments, device) for device in DEVICES}
         before = {device: instrument.transcript for device, instrument in instruments.items()}
         for device, instrument in instruments.items():
             instrument.transcript = partial(self._note_from, device)

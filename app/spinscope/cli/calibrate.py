@@ -11,8 +11,8 @@ from spinscope.errors import InputError
 
 if TYPE_CHECKING:
     from spinscope.acquisition.events import AttemptSaved
-    from spinscope.calibration.report import Report, StepResult
-    from spinscope.settings.model import Settings
+    from spinscope.calibration.findings import Report, StepResult
+    from spinscope.settings.schema import Settings
 
 
 def calibrate(
@@ -33,7 +33,7 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Measure the rig with its atoms, and offer the values for settings.ini. Exits 1 if a step fails."""
-    from spinscope.calibration.report import read_report
+    from spinscope.calibration.findings import read_report
     from spinscope.settings.loading import usual_settings_path
     from spinscope.storage.library import new_run_path
 
@@ -58,7 +58,7 @@ def calibrate(
 def _measure(settings: "Settings", folder: Path, *, resume: bool) -> "Report":
     from spinscope.acquisition.bench import Bench
     from spinscope.calibration import calibrating
-    from spinscope.calibration.report import REPORT_NAME
+    from spinscope.calibration.findings import REPORT_NAME
     from spinscope.logs import start_logging
 
     def show_step(report: "Report") -> None:

@@ -19,7 +19,7 @@ def check(
 ) -> None:
     """Try each instrument harmlessly, and say what to mend. Exits 1 if anything is wrong."""
     from spinscope.acquisition.bench import Bench
-    from spinscope.calibration.check import Finding, check_bench, summary
+    from spinscope.calibration.bench_check import Finding, check_bench, summary
     from spinscope.calibration.transcript import Transcript
 
     settings, transcript = read_settings(settings_file, overrides), Transcript()

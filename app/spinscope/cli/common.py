@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from spinscope.settings.model import Settings
+    from spinscope.settings.schema import Settings
 
 SettingsFile = Annotated[
     Path | None,

@@ -9,7 +9,7 @@ from spinscope.cli.common import AsJson, Overrides, SettingsFile, tell
 from spinscope.cli.run import acquire_in_terminal
 
 if TYPE_CHECKING:
-    from spinscope.settings.model import Settings
+    from spinscope.settings.schema import Settings
 
 _SIMULATED = ("awg.simulated", "daq.simulated", "camera.simulated")
 _WATCHABLE_CYCLE_S = 0.4
@@ -18,7 +18,7 @@ _WATCHABLE_CYCLE_S = 0.4
 def demo(settings_file: SettingsFile = None, overrides: Overrides = None, as_json: AsJson = False) -> None:
     """Watch the paper's two-pulse run, simulated. With no screen, or --json, it runs in the terminal."""
     from spinscope.gui.screen import find_screen
-    from spinscope.sequence.checks import check_shots
+    from spinscope.sequence.limits import check_shots
     from spinscope.sequence.plan import make_plan
     from spinscope.settings.loading import usual_settings_path
 
@@ -40,7 +40,7 @@ def demo(settings_file: SettingsFile = None, overrides: Overrides = None, as_jso
 def demo_settings(file: Path | None, overrides: list[str] | None, cycle_s: float) -> "Settings":
     """The usual settings.ini describes a real rig, which the twins are not. It says only where runs go."""
     from spinscope.settings import loading
-    from spinscope.settings.model import Settings
+    from spinscope.settings.schema import Settings
 
     changes = [loading.Change("twin.cycle_s", cycle_s), loading.Change("run.seed", 1)]
     if file is not None:

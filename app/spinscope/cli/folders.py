@@ -8,7 +8,7 @@ import typer
 from spinscope.cli.common import progress_bar
 
 if TYPE_CHECKING:
-    from spinscope.analysis.model import RunModel
+    from spinscope.analysis.run_model import RunModel
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run, or a folder of another program's shots.")]
 Original = Annotated[
@@ -49,7 +49,7 @@ def read_folder(
     roles: str | None = None,
 ) -> "RunModel":
     """A run keeps its own settings, but for the analysis. Another program's shots take all of the user's."""
-    from spinscope.analysis.opening import open_with_changes
+    from spinscope.analysis.reanalysis import open_with_changes
     from spinscope.settings.loading import assignment_changes, file_changes, load_settings
     from spinscope.storage.choices import is_analysis_setting
     from spinscope.storage.foreign import ForeignOptions

@@ -18,8 +18,8 @@ def init(
 ) -> None:
     """Write a commented settings.ini: the defaults, with any --settings and --set applied."""
     from spinscope.settings.loading import FILE_NAME, apply_changes, assignment_changes, file_changes
-    from spinscope.settings.model import Settings
     from spinscope.settings.saving import render_settings, write_settings_text
+    from spinscope.settings.schema import Settings
 
     target = path / FILE_NAME if path.is_dir() or not (path.suffix or path.exists()) else path
     if target.exists() and not force:

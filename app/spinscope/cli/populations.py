@@ -46,8 +46,8 @@ def populations(
     A bad file does not stop the others.
     """
     from spinscope.files.shot_images import read_shots
-    from spinscope.imaging.census import count_shots
     from spinscope.imaging.flags import MEANINGS, in_order
+    from spinscope.imaging.loose_shots import count_shots
     from spinscope.imaging.regions import parse_regions, read_regions
 
     given = assignments(overrides, imaging__saturation_counts=saturation_counts)

@@ -7,11 +7,11 @@ import typer
 
 from spinscope.cli.common import AsJson, Method, Overrides, SettingsFile, print_json, read_settings, tell
 from spinscope.errors import InputError
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.recovery.result import FoundPulse
-    from spinscope.settings.model import Settings
+    from spinscope.settings.schema import Settings
 
 
 def recover(
@@ -39,8 +39,8 @@ def recover(
 
 def _recover_table(table: Path, settings: "Settings", as_json: bool) -> None:
     from spinscope.recovery import estimators
-    from spinscope.recovery.report import result_record
-    from spinscope.recovery.tables import read_measurements
+    from spinscope.recovery.from_table import read_measurements
+    from spinscope.recovery.json_record import result_record
 
     measurements, notes = read_measurements(table, settings)
     # A table names no protocol, so it gets the paper's estimator even when it is complete.

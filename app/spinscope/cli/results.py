@@ -4,19 +4,19 @@ from typing import TYPE_CHECKING
 
 from spinscope.cli.common import print_json, tell
 from spinscope.cli.recover import describe_pulse
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.acquisition.sequencer import Sequencer
-    from spinscope.analysis.model import RunModel
     from spinscope.analysis.results import Snapshot
+    from spinscope.analysis.run_model import RunModel
 
 
 def follow_run(sequencer: "Sequencer", as_json: bool, model: "RunModel | None" = None) -> None:
     """Run it to the end, with a line for each shot, and print the result."""
     from spinscope.acquisition.events import AttemptSaved, Event
-    from spinscope.acquisition.simple import run_to_end
-    from spinscope.analysis.model import RunModel
+    from spinscope.acquisition.unattended import run_to_end
+    from spinscope.analysis.run_model import RunModel
     from spinscope.storage.folder import RunFolder
 
     model = model or RunModel(RunFolder(sequencer.path))

@@ -10,7 +10,7 @@ from spinscope.cli.results import follow_run
 from spinscope.errors import InputError
 
 if TYPE_CHECKING:
-    from spinscope.settings.model import Settings
+    from spinscope.settings.schema import Settings
 
 
 def run(
@@ -73,7 +73,7 @@ def acquire_in_terminal(settings: "Settings", folder: Path | None, as_json: bool
 def _continue(folder: Path, more: int, settings_file: Path | None, changes: list[str], as_json: bool) -> None:
     from spinscope.acquisition.bench import Bench
     from spinscope.acquisition.starting import is_tolerance, resume_run, resume_settings
-    from spinscope.analysis.model import RunModel
+    from spinscope.analysis.run_model import RunModel
     from spinscope.logs import start_logging
     from spinscope.settings.loading import assignment_changes, file_changes, load_settings
     from spinscope.storage.folder import RunFolder

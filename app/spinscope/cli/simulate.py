@@ -30,7 +30,7 @@ def simulate(
         tell(note)
 
     # Only now, so that a mistake in the table is reported without the wait for numba.
-    from spinscope.sequence.prediction import predict_populations
+    from spinscope.sensor.prediction import predict_populations
 
     if not as_json:
         print(",".join(_KEYS))

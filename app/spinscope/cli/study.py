@@ -17,7 +17,7 @@ from spinscope.cli.common import (
     tell,
 )
 from spinscope.errors import InputError
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.studies.comparison import Comparison

@@ -15,7 +15,7 @@ from spinscope.cli.common import (
 )
 from spinscope.cli.study import PlotFile, Seed, TableFile, print_table
 from spinscope.errors import SpinscopeError
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.studies.tuning import Tuning

@@ -20,7 +20,7 @@ def watch(
     from spinscope.gui.screen import require_screen
     from spinscope.settings.loading import assignment_changes, file_changes, usual_settings_path
     from spinscope.storage.choices import Choices, is_analysis_setting
-    from spinscope.storage.opening import open_source
+    from spinscope.storage.sources import open_source
 
     from_file = [] if settings_file is None else file_changes(settings_file)
     changes = [

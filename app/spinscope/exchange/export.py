@@ -12,7 +12,7 @@ from spinscope.atomic import write_whole
 from spinscope.errors import InputError
 from spinscope.exchange.provenance import EXPORT_FORMAT, provenance_record
 from spinscope.exchange.report import render_report
-from spinscope.exchange.tables import as_csv, run_tables
+from spinscope.exchange.result_columns import as_csv, run_tables
 from spinscope.storage.folder import RunSource
 from spinscope.storage.manifest import read_json
 

@@ -12,7 +12,7 @@ from spinscope.errors import InputError
 from spinscope.imaging.density import optical_density
 from spinscope.imaging.regions import SPIN_NAMES
 from spinscope.storage.folder import RunSource
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"

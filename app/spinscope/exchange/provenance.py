@@ -3,10 +3,10 @@
 from typing import Any
 
 from spinscope.analysis.results import Snapshot
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import IMPORTED, now
-from spinscope.units import NT_PER_HZ
 from spinscope.version import VERSION
+from spinscope_physics.units import NT_PER_HZ
 
 EXPORT_FORMAT = "spinscope-export"
 _MOST_PULSES = 6

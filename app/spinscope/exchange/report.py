@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from spinscope.analysis.results import Snapshot
 from spinscope.exchange import plots
 from spinscope.exchange.provenance import provenance_lines, result_lines
-from spinscope.exchange.tables import one_line
+from spinscope.exchange.result_columns import one_line
 from spinscope.storage.folder import RunSource
 from spinscope.version import VERSION
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from spinscope.bounds import MAX_SHOTS
 from spinscope.files.tables import COUNTS, Column, Table, read_table
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 FREQUENCY_COLUMN = Column(
     "frequency_hz",

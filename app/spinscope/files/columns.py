@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 Units = Mapping[str, float]
 """Each unit's size, in any common unit. Of two that differ only in case, the first is the usual one."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from spinscope.files.frame_roles import SKIP, Roles
-from spinscope_drivers.camera.image_files.naming import (
+from spinscope_images.naming import (
     BACKGROUND,
     Words,
     natural_order,

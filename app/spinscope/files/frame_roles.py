@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinscope.errors import InputError
-from spinscope_drivers.arrays import Pixels
-from spinscope_drivers.camera.image_files.naming import ROLES, USUAL_NAMES, Vocabulary, words_of
+from spinscope_images.naming import ROLES, USUAL_NAMES, Vocabulary, words_of
+from spinscope_physics.arrays import Pixels
 
 SKIP = "skip"
 ADVICE = (

@@ -9,9 +9,9 @@ from spinscope.bounds import MAX_SHOTS
 from spinscope.errors import InputError
 from spinscope.files.frame_groups import Basis, Group, Item, group_items, in_order
 from spinscope.files.frame_roles import ADVICE, SKIP, Roles, parse_roles
-from spinscope_drivers.camera.image_files.contents import ImageFileError, NotAnImageError
-from spinscope_drivers.camera.image_files.naming import ROLES, natural_order, words_of
-from spinscope_drivers.camera.image_files.opening import is_passing_file, open_image_file
+from spinscope_images.contents import ImageFileError, NotAnImageError
+from spinscope_images.formats import is_passing_file, open_image_file
+from spinscope_images.naming import ROLES, natural_order, words_of
 
 Complain = Callable[[InputError], None]
 

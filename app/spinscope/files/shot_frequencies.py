@@ -12,9 +12,9 @@ from spinscope.files.coefficients import FREQUENCY_COLUMN
 from spinscope.files.columns import FREQUENCY, find_unit
 from spinscope.files.shot_finding import ShotSource
 from spinscope.files.tables import Column, read_table
-from spinscope_drivers.camera.image_files.contents import ImageFileError
-from spinscope_drivers.camera.image_files.naming import words_of
-from spinscope_drivers.camera.image_files.opening import open_image_file
+from spinscope_images.contents import ImageFileError
+from spinscope_images.formats import open_image_file
+from spinscope_images.naming import words_of
 
 _FILE_COLUMN = Column(
     "file", aliases=("file name", "file path", "path", "name", "image", "shot file"), text=True, optional=True

@@ -12,9 +12,9 @@ import numpy as np
 from spinscope.errors import InputError
 from spinscope.files.frame_roles import AmbiguousOrderError, check_assumed_order
 from spinscope.files.shot_finding import Complain, FramePlace, ShotSource, find_shots
-from spinscope_drivers.arrays import Pixels
-from spinscope_drivers.camera.image_files.contents import Contents, ImageFileError, Parameter
-from spinscope_drivers.camera.image_files.opening import full_scale_of, open_image_file
+from spinscope_images.contents import Contents, ImageFileError, Parameter
+from spinscope_images.formats import full_scale_of, open_image_file
+from spinscope_physics.arrays import Pixels
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ from spinscope.files.numbers import (
 )
 from spinscope.files.table_layout import Layout, find_layout
 from spinscope.files.text import read_text
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 __all__ = ["COUNTS", "FIELD", "FREQUENCY", "PIXELS", "TIME", "Column", "Table", "read_table"]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from spinscope.files.tables import Column, read_table
 from spinscope.signals import Trace
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 _COLUMNS = (
     Column("time_s", aliases=("t", "times"), usual=(0.0, 0.5)),

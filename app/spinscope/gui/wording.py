@@ -1,8 +1,8 @@
 """Quantities and names as the window writes them."""
 
 from spinscope.recovery.result import FoundPulse
-from spinscope.sequence.shots import Shot
-from spinscope.units import NT_PER_HZ
+from spinscope.sensor.shots import Shot
+from spinscope_physics.units import NT_PER_HZ
 
 SPIN_LABELS = {"plus": "m = +1", "zero": "m = 0", "minus": "m = \N{MINUS SIGN}1"}
 DOT = " \N{MIDDLE DOT} "

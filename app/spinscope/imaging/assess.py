@@ -11,7 +11,7 @@ from spinscope.imaging.clouds import Cloud, DensityMap
 from spinscope.imaging.density import density, is_opaque, least_light
 from spinscope.imaging.frames import Frames
 from spinscope.settings.imaging import ImagingSettings
-from spinscope_drivers.arrays import Floats, Pixels
+from spinscope_physics.arrays import Floats, Pixels
 
 CLIPPED_SHARE = 0.003
 OPAQUE_PIXELS = 9

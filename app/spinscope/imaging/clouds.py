@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from spinscope_drivers.arrays import Floats
-from spinscope_drivers.jit import kernel
+from spinscope_physics.arrays import Floats
+from spinscope_physics.jit import kernel
 
 RADIUS_IN_WIDTHS = 3.3
 """A disc of this radius holds 99.6% of a Gaussian cloud."""

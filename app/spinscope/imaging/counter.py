@@ -16,11 +16,11 @@ from spinscope.imaging.fringes import ProbeLibrary
 from spinscope.imaging.gaussians import fit_gaussians
 from spinscope.imaging.kernels import Singles
 from spinscope.imaging.layout import Layout, Light
-from spinscope.imaging.noise import FringeResidue, densities_with_variances, sampling_variances
+from spinscope.imaging.pixel_errors import FringeResidue, densities_with_variances, sampling_variances
 from spinscope.imaging.reading import Reading, unread
 from spinscope.imaging.regions import SPIN_NAMES, Region
 from spinscope.settings.imaging import ImagingSettings
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _DETECTION_SIGMAS = 5.0
 _SUREST_DENSITY = 1e-3

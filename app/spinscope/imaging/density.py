@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from spinscope.imaging.frames import Frames
 from spinscope.settings.imaging import ImagingSettings
-from spinscope_drivers.arrays import Floats, Pixels
+from spinscope_physics.arrays import Floats, Pixels
 
 LEAST_TRANSMISSION = 1e-3
 """Noise can take a black pixel below zero, where it has no logarithm."""

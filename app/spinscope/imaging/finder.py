@@ -12,7 +12,7 @@ from spinscope.imaging.clouds import OVERLAP_WIDTHS, RADIUS_IN_WIDTHS, Cloud, De
 from spinscope.imaging.gaussians import fit_gaussians
 from spinscope.imaging.regions import SPIN_NAMES, Region
 from spinscope.settings.imaging import ImagingSettings
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _MEMORY_SHOTS = 16
 _CROOKEDNESS = 0.15

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spinscope_drivers.arrays import Pixels
+from spinscope_physics.arrays import Pixels
 
 _SMALLEST_SIDE = 8
 _LARGEST_COUNT = 1e12

@@ -10,7 +10,7 @@ from spinscope.imaging.density import density, least_light, optical_density
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.kernels import Singles
 from spinscope.settings.imaging import ImagingSettings
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _PIXELS_A_PROBE = 20
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _MOST_STEPS = 40
 

@@ -13,7 +13,7 @@ from spinscope.imaging.frames import Frames, room_for, typical
 from spinscope.imaging.reading import Reading, unread
 from spinscope.imaging.regions import SPIN_NAMES, Region, parse_regions
 from spinscope.settings.imaging import ImagingSettings
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 __all__ = ["Imager", "Reading"]
 

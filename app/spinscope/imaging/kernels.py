@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinscope.imaging.density import LEAST_TRANSMISSION, OPAQUE_TRANSMISSION
-from spinscope_drivers.arrays import Floats, Pixels
-from spinscope_drivers.jit import kernel
+from spinscope_physics.arrays import Floats, Pixels
+from spinscope_physics.jit import kernel
 
 Singles = NDArray[np.float32]
 Indices = NDArray[np.intp]

@@ -14,7 +14,7 @@ from spinscope.imaging.density import least_light
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.kernels import Indices, Singles
 from spinscope.imaging.regions import Region
-from spinscope_drivers.arrays import Floats, Pixels
+from spinscope_physics.arrays import Floats, Pixels
 
 # In radii. The gap keeps a cloud's wings out of its own background.
 _RING_FROM, _RING_TO = 1.1, 1.7

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from spinscope.files.tables import PIXELS, Column, read_table
-from spinscope.settings.regions import (
+from spinscope.settings.region_text import (
     MAX_REGION_PIXELS,
     MAX_REGIONS,
     SPIN_NAMES,

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from spinscope_drivers.arrays import Floats
-from spinscope_drivers.jit import kernel
+from spinscope_physics.arrays import Floats
+from spinscope_physics.jit import kernel
 
 _MOST_COUPLED = 128
 """The widest sites are solved for together. The rest only add to the noise, which bounds the cost."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spinscope.recovery.measurements import Measurements
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 FEWEST_SHOTS = 10
 FOLDS = 10

@@ -12,8 +12,8 @@ from spinscope.recovery.matched import matched_filter
 from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.result import FoundPulse
 from spinscope.recovery.template import Template, template_of
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
 
 FALSE_ALARM = 0.01
 """The chance that noise alone passes the test somewhere in the window."""

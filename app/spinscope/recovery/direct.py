@@ -8,8 +8,8 @@ from spinscope.recovery.detection import detect_pulses
 from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.noise import expected_sigmas_hz
 from spinscope.recovery.result import Recovery, Spectrum
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
 
 NO_WAVEFORM = "The power readout loses the phase, so it gives a spectrum and no waveform."
 

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinscope_drivers.apparatus.rotations import Quaternion, Vector, rotate
-from spinscope_drivers.arrays import Floats
-from spinscope_drivers.jit import kernel
+from spinscope_physics.arrays import Floats
+from spinscope_physics.jit import kernel
+from spinscope_physics.rotations import Quaternion, Vector, rotate
 
 _LANES = 96
 # Rows of the lane buffer. Fixed offsets into one flat array let the compiler see that they never overlap.

@@ -8,7 +8,7 @@ from spinscope.grid import Grid
 from spinscope.recovery.fit_to_grid import check_fit
 from spinscope.recovery.measurements import Kind, Measurements
 from spinscope.recovery.result import FoundPulse, Recovery, Spectrum
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 __all__ = [
     "ESTIMATORS",

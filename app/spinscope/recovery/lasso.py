@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from spinscope.recovery.lasso_fista import INVALID, MAX_ITERATIONS, STALLED, solve_by_fft, solve_directly
-from spinscope_drivers.arrays import Floats
-from spinscope_drivers.jit import share_out
+from spinscope_physics.arrays import Floats
+from spinscope_physics.jit import share_out
 
 _MOST_DIRECT_POINTS = 400
 _MOST_MATRIX_ENTRIES = 2**20

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinscope.recovery.lasso_gram import gram_entry, multiply_sparse
-from spinscope_drivers.arrays import Floats
-from spinscope_drivers.jit import kernel
+from spinscope_physics.arrays import Floats
+from spinscope_physics.jit import kernel
 
 MAX_SUPPORT = 512
 """This bounds the factor's memory. Larger supports are left to FISTA."""

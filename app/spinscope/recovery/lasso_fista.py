@@ -14,8 +14,8 @@ import numpy as np
 
 from spinscope.recovery.lasso_finish import MAX_SUPPORT, finish, new_support, violation
 from spinscope.recovery.lasso_gram import fill_normal_equations, fourier_gram, multiply_sparse
-from spinscope_drivers.arrays import Floats
-from spinscope_drivers.jit import kernel
+from spinscope_physics.arrays import Floats
+from spinscope_physics.jit import kernel
 
 RUNNING, RIPE, SOLVED, STALLED, INVALID = range(5)
 """RIPE is running, and worth an exact finish."""

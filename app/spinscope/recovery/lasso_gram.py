@@ -14,8 +14,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from spinscope_drivers.arrays import Floats
-from spinscope_drivers.jit import kernel
+from spinscope_physics.arrays import Floats
+from spinscope_physics.jit import kernel
 
 
 @kernel(fastmath=True)

@@ -11,8 +11,8 @@ from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.noise import expected_sigmas_hz
 from spinscope.recovery.result import Recovery
 from spinscope.recovery.transforms import fourier_rows, solve_dense_lasso, transform
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
 
 
 def recover_fista(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 
 def matched_filter(field_hz: Floats, pulse_hz: Floats) -> Floats:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from spinscope.grid import Grid
 from spinscope.settings.experiment import SensorSettings
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 Kind = Literal["sine", "cosine", "power", "ramsey"]
 

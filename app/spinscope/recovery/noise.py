@@ -5,9 +5,9 @@ from scipy.special import gammaln
 
 from spinscope.grid import Grid
 from spinscope.recovery.measurements import Measurements
-from spinscope.settings.model import Settings
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 UNKNOWN_COUNTING_SIGMA = 0.022
 """Of the polarisation, where a table gives none: that of the paper's 1,000 atoms."""

@@ -23,8 +23,8 @@ from spinscope.recovery.noise import (
 from spinscope.recovery.result import Recovery
 from spinscope.recovery.sensor_model import Response, SensorModel
 from spinscope.recovery.transforms import refuse_huge_matrix, transform
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
 
 _TRIAL_DOUBTS, _FINAL_DOUBTS = (0.25, 0.15, 0.08), (0.05, 0.04, 0.04)
 """For each linearisation, its error as a share of the signal. Only the best environment goes on."""

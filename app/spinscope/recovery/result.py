@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from spinscope.grid import Grid
 from spinscope.recovery.matched import matched_filter
 from spinscope.recovery.template import Template, template_of
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 _ROUNDING = 1e-9
 

@@ -8,9 +8,9 @@ import numpy as np
 from spinscope.grid import Grid
 from spinscope.recovery.dressed import Shots, respond
 from spinscope.recovery.measurements import Kind
-from spinscope.settings.model import Settings
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 _OPENINGS = {"sine": 0, "cosine": 1, "power": 2}
 _LEAST_BIAS_HZ = 20.0

@@ -7,8 +7,8 @@ import numpy as np
 
 from spinscope.grid import Grid
 from spinscope.settings.recovery import RecoverySettings
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 _NODES_A_PANEL = 8
 

@@ -6,7 +6,7 @@ import scipy.fft
 from spinscope.errors import InputError
 from spinscope.grid import Grid
 from spinscope.recovery.measurements import Measurements
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 MAX_MATRIX_ENTRIES = 2**24
 

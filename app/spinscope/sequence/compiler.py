@@ -6,14 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from spinscope.sequence.shots import RfPulse, Shot
+from spinscope.sensor.shots import RfPulse, Shot
 from spinscope.sequence.timeline import Timeline, lay_out
 from spinscope.settings.loading import SettingError
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats
 from spinscope_drivers.daq.interface import DaqProgram
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 
 @dataclass(frozen=True)

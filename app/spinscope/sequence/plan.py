@@ -8,13 +8,13 @@ import numpy as np
 
 from spinscope.bounds import MAX_SHOTS
 from spinscope.files.waveforms import read_waveform
+from spinscope.sensor.shots import Shot
 from spinscope.sequence.protocols import protocol_of
-from spinscope.sequence.shots import Shot
 from spinscope.settings.loading import SettingError
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Pulse, Signal, Trace, random_pulses
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.records import Record
+from spinscope_physics.records import Record
+from spinscope_physics.units import NT_PER_HZ
 
 # Separate random streams, so that a change to one choice leaves the others alone.
 _SHOT_STREAM, _SIGNAL_STREAM, _EXTRA_STREAM = range(3)

@@ -8,11 +8,11 @@ import numpy as np
 from spinscope.grid import Grid
 from spinscope.recovery.estimators import resolve_method
 from spinscope.recovery.measurements import Kind
-from spinscope.sequence.shots import Shot, cosine_shot, power_shot, ramsey_shot, sine_shot
+from spinscope.sensor.shots import Shot, cosine_shot, power_shot, ramsey_shot, sine_shot
 from spinscope.settings.keys import suggestion
 from spinscope.settings.loading import SettingError
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
 
 Choose = Callable[[int, Grid, Settings, np.random.Generator], Floats]
 """Picks that many different frequencies, or times for Ramsey."""
@@ -51,7 +51,7 @@ def _any_times(count: int, grid: Grid, settings: Settings, rng: np.random.Genera
 
 def _informative(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
     # Imported here, so that reading a plan loads neither scipy nor numba and the window opens sooner.
-    from spinscope.recovery.design import informative_frequencies
+    from spinscope.recovery.planning import informative_frequencies
 
     return informative_frequencies(count, grid, settings, rng)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from spinscope.files.tables import FIELD, Column, Table, read_table
 from spinscope.grid import Grid
-from spinscope.sequence.shots import Shot, cosine_shot, power_shot, ramsey_shot, sine_shot
-from spinscope.settings.model import Settings
+from spinscope.sensor.shots import Shot, cosine_shot, power_shot, ramsey_shot, sine_shot
+from spinscope.settings.schema import Settings
 from spinscope.signals import Pulse, Signal
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 _LATEST_MS = 10_000
 _DRESSED = {"dressed": sine_shot, "sine": sine_shot, "cosine": cosine_shot, "power": power_shot}

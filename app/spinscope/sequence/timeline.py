@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from spinscope.sequence.shots import Shot
-from spinscope.settings.model import Settings
+from spinscope.sensor.shots import Shot
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 
 # The AWG rests at its first sample, and some DAQs need spare clock edges, so both have idle margins.

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from spinscope_drivers.records import Record
+from spinscope_physics.records import Record
 
 
 class CalibrationSettings(Record):

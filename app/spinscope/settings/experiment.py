@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from spinscope.bounds import MAX_GRID_POINTS, MAX_SHOTS
 from spinscope.grid import Grid
-from spinscope_drivers.records import Record
+from spinscope_physics.records import Record
 
 
 class RunSettings(Record):

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from spinscope.settings.regions import SPIN_NAMES, parse_regions
-from spinscope_drivers.records import Record
+from spinscope.settings.region_text import SPIN_NAMES, parse_regions
+from spinscope_physics.records import Record
 
 
 class ImagingSettings(Record):

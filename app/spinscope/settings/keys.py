@@ -7,8 +7,8 @@ from typing import Any, cast
 
 from pydantic.fields import FieldInfo
 
-from spinscope.settings.model import Settings
-from spinscope_drivers.records import Record
+from spinscope.settings.schema import Settings
+from spinscope_physics.records import Record
 
 SECTIONS = {name: cast(type[Record], field.annotation) for name, field in Settings.model_fields.items()}
 

@@ -14,7 +14,7 @@ from spinscope.errors import InputError
 from spinscope.files.text import read_text
 from spinscope.settings.ini import Line, normal_name, parse_ini
 from spinscope.settings.keys import SECTIONS, fields, suggestion, unknown_setting
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.settings.values import format_value, parse_value
 
 FILE_NAME = "settings.ini"

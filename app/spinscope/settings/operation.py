@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from spinscope_drivers.records import Record
+from spinscope_physics.records import Record
 
 
 class TimingSettings(Record):

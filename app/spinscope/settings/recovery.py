@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.records import Record
+from spinscope_physics.records import Record
+from spinscope_physics.units import NT_PER_HZ
 
 MAX_TEMPLATE_SAMPLES = 400
 

@@ -10,7 +10,7 @@ from spinscope.files.text import read_text
 from spinscope.settings.ini import parse_ini, quote
 from spinscope.settings.keys import SECTIONS, fields, flatten
 from spinscope.settings.loading import apply_changes, text_changes, with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.settings.values import format_value
 
 _HEADING = """\

@@ -18,10 +18,10 @@ from spinscope.atomic import write_whole
 from spinscope.bounds import MAX_FRAME_PIXELS, MAX_TEXT_BYTES
 from spinscope.errors import InputError
 from spinscope.imaging.frames import Frames
-from spinscope.sequence.shots import Shot
+from spinscope.sensor.shots import Shot
 from spinscope.storage.manifest import now, validated
-from spinscope_drivers.arrays import Floats, Pixels
-from spinscope_drivers.records import Record
+from spinscope_physics.arrays import Floats, Pixels
+from spinscope_physics.records import Record
 
 FRAME_NAMES = ("atoms", "probe", "dark")
 # Where labscript keeps frames: /images/<orientation>/<name>/<frametype>.

@@ -8,9 +8,9 @@ from pydantic import Field
 from spinscope.atomic import write_whole
 from spinscope.errors import InputError, writing_to
 from spinscope.settings.loading import SettingError, with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import read_json, refuse_outside_file, validated
-from spinscope_drivers.records import Record
+from spinscope_physics.records import Record
 
 CHOICES_NAME = "analysis.json"
 

@@ -15,7 +15,7 @@ from spinscope.files.shot_images import ShotImages, ShotLoader
 from spinscope.recovery.measurements import from_polarisation
 from spinscope.sequence.plan import Plan, make_signal
 from spinscope.sequence.protocols import PROTOCOLS
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.manifest import IMPORTED, Manifest
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import platformdirs
 
 from spinscope.errors import InputError
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import MANIFEST_NAME, Manifest, read_manifest
 from spinscope.storage.writer import is_being_written
 

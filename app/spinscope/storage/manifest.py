@@ -13,9 +13,9 @@ from spinscope.bounds import MAX_SHOTS
 from spinscope.errors import InputError
 from spinscope.files.text import read_text
 from spinscope.sequence.plan import Plan
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.version import VERSION
-from spinscope_drivers.records import Record
+from spinscope_physics.records import Record
 
 MANIFEST_NAME = "manifest.json"
 FORMAT_VERSION = 1

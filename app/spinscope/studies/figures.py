@@ -12,7 +12,7 @@ from spinscope.studies.comparison import Comparison
 from spinscope.studies.output import write_output
 from spinscope.studies.shot_count import GOOD_AUC, ShotCurve
 from spinscope.studies.tuning import Tuning
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 _COLOURS = ("#e69f00", "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
 _GREY = "#666666"

@@ -9,11 +9,11 @@ from typing import Any
 
 from spinscope.atomic import write_whole
 from spinscope.errors import InputError, writing_to
-from spinscope.recovery.report import result_record
+from spinscope.recovery.json_record import result_record
 from spinscope.studies.comparison import Comparison
 from spinscope.studies.shot_count import ShotCurve
 from spinscope.studies.tuning import Tuning
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 

@@ -1,6 +1,6 @@
 """Following a study."""
 
-from spinscope.analysis.model import Progress
+from spinscope.analysis.run_model import Progress
 
 
 class Meter:

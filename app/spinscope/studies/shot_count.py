@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spinscope.analysis.model import Progress
+from spinscope.analysis.run_model import Progress
 from spinscope.errors import InputError
 from spinscope.recovery.estimators import recover, resolve_method
 from spinscope.recovery.lasso import solve_lasso_batch
 from spinscope.recovery.scoring import Target, shot_bound, target_of
 from spinscope.studies.progress import Meter
 from spinscope.studies.sweeps import Sweep
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 GOOD_AUC = 0.99
 ROC_SHOTS = (20, 60)

@@ -7,13 +7,13 @@ from scipy.signal import lfilter
 
 from spinscope.errors import InputError
 from spinscope.recovery.measurements import Kind, Measurements, from_polarisation
-from spinscope.sequence.prediction import predict_populations, predict_sweeps
-from spinscope.sequence.shots import ramsey_shot
-from spinscope.settings.model import Settings
+from spinscope.sensor.prediction import predict_populations, predict_sweeps
+from spinscope.sensor.shots import ramsey_shot
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal, random_pulses
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.apparatus.noise import noise_model
-from spinscope_drivers.arrays import Floats
+from spinscope_drivers.apparatus.presets import noise_model
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 IMAGING_SIGMA = 0.004
 """What the twin's camera noise and fringes add to the polarisation."""

@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from spinscope.analysis.model import Progress, open_run
+from spinscope.analysis.run_model import Progress, open_run
 from spinscope.errors import InputError
 from spinscope.recovery.estimators import recover
+from spinscope.recovery.from_table import read_measurements
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.tables import read_measurements
 from spinscope.sequence.plan import make_signal
 from spinscope.settings.experiment import SignalSettings
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Pulse, Signal, Trace
 from spinscope.studies.simulation import Simulator
 

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinscope.analysis.model import Progress
+from spinscope.analysis.run_model import Progress
 from spinscope.errors import InputError
 from spinscope.recovery.lasso import solve_lasso_paths
 from spinscope.recovery.linear import usual_lambda_hz
 from spinscope.recovery.measurements import Measurements
 from spinscope.sequence.plan import make_signal, planned_shot_count
 from spinscope.sequence.protocols import protocol_of
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.studies.progress import Meter
 from spinscope.studies.simulation import Simulator
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _SAMPLES_A_BATCH = 1_000_000
 _TOLERATED = 1.1

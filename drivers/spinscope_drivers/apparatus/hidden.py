@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinscope_drivers.apparatus.config import TwinConfig
+from spinscope_drivers.twin_config import TwinConfig
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinscope_drivers.apparatus.cables import Playback, RfOutput, trace_lines
-from spinscope_drivers.apparatus.config import FaultConfig, TwinConfig
 from spinscope_drivers.apparatus.faults import Faults
 from spinscope_drivers.apparatus.hidden import draw_hidden
-from spinscope_drivers.apparatus.noise import Drift, noise_model
 from spinscope_drivers.apparatus.optics import PIXEL_UM
+from spinscope_drivers.apparatus.presets import Drift, noise_model
 from spinscope_drivers.apparatus.scene import Scene
 from spinscope_drivers.apparatus.spins import coil_current
 from spinscope_drivers.apparatus.trap import Trap
-from spinscope_drivers.arrays import Floats
 from spinscope_drivers.clock import Clock
 from spinscope_drivers.config import DaqConfig
+from spinscope_drivers.twin_config import FaultConfig, TwinConfig
+from spinscope_physics.arrays import Floats
 
 MASTER_LOAD_S = 25.0
 _JUMP_RELAXATION_S = 60.0

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinscope_drivers.apparatus.hidden import Hidden
-from spinscope_drivers.arrays import Floats, Pixels
+from spinscope_physics.arrays import Floats, Pixels
 
 Image = NDArray[np.float32]
 

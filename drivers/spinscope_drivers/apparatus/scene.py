@@ -9,10 +9,10 @@ import numpy as np
 from spinscope_drivers.apparatus import optics
 from spinscope_drivers.apparatus.cables import Playback, RfOutput
 from spinscope_drivers.apparatus.hidden import Hidden
-from spinscope_drivers.apparatus.noise import NoiseModel
 from spinscope_drivers.apparatus.optics import Cloud, Optics
+from spinscope_drivers.apparatus.presets import NoiseModel
 from spinscope_drivers.apparatus.spins import final_populations
-from spinscope_drivers.arrays import Floats, Pixels
+from spinscope_physics.arrays import Floats, Pixels
 
 _TRAP_WIDTH_UM = 30.0
 _THERMAL_UM_PER_S = 9.78e3

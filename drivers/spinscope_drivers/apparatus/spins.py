@@ -7,7 +7,7 @@ import numpy as np
 
 from spinscope_drivers.apparatus.cables import Playback, RfOutput
 from spinscope_drivers.apparatus.hidden import Hidden
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _CHUNK = 1 << 16
 """Samples propagated at once. Small enough to stay in cache."""
@@ -41,7 +41,8 @@ def final_populations(
     hidden: Hidden,
 ) -> Floats:
     """(p_plus, p_zero, p_minus) at `until_s`, from m=-1. `field_hz` is along z, one value a card sample."""
-    from spinscope_drivers.apparatus.propagator import populations, propagate_samples
+    from spinscope_physics.rotations import populations
+    from spinscope_physics.sample_propagator import propagate_samples
 
     state = np.array([0, 0, 1], dtype=np.complex128)
     if rf is None:
@@ -90,6 +91,6 @@ def _bursts(playback: Playback, rf: RfOutput, delay_s: float, until_s: float) ->
 
 def warm_up() -> None:
     """Compile the propagator now, so that the first shot's frames are not late."""
-    from spinscope_drivers.apparatus.propagator import propagate_samples
+    from spinscope_physics.sample_propagator import propagate_samples
 
     propagate_samples(np.ones(8), np.ones(8), 1e-7, 0.0, np.array([0, 0, 1], dtype=np.complex128))

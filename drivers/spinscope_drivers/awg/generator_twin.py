@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from spinscope_drivers.apparatus.cables import RfOutput
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _KEYWORDS = """
     ARBitrary ATTRibute BORDer BURSt CENTer CLEar DELay ERRor EXTernal FILTer FORMat FREQuency FUNCtion GATed

@@ -3,8 +3,8 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 
-from spinscope_drivers.arrays import Floats
 from spinscope_drivers.instrument import Instrument
+from spinscope_physics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from spinscope_drivers.arrays import Floats
 from spinscope_drivers.awg.interface import AwgLimits
 from spinscope_drivers.awg.scpi_awg import ScpiAwg
 from spinscope_drivers.errors import DeviceSetupError
+from spinscope_physics.arrays import Floats
 
 _NAME = "SPINSCOPE"
 _WITHOUT_ARBS = ("09", "10", "19", "20")

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from spinscope_drivers.arrays import Floats
 from spinscope_drivers.awg.generator_twin import Channel, GeneratorTwin, Request, ScpiError, choose
+from spinscope_physics.arrays import Floats
 
 _MEMORY_POINTS = 1 << 20
 _PAGE_POINTS = 128

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from spinscope_drivers.arrays import Floats
 from spinscope_drivers.awg.interface import AwgLimits
 from spinscope_drivers.awg.scpi_awg import ScpiAwg
+from spinscope_physics.arrays import Floats
 
 _MEMORY_POINTS = {"DG1022Z": 2_097_152, "DG1032Z": 8_388_608, "DG1062Z": 8_388_608}
 _BLOCK_POINTS = 8192

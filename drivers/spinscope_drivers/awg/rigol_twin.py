@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spinscope_drivers.arrays import Floats
 from spinscope_drivers.awg.generator_twin import Channel, GeneratorTwin, Request, ScpiError
+from spinscope_physics.arrays import Floats
 
 _MEMORY_POINTS = 1 << 23
 _TABLE_POINTS = 8192

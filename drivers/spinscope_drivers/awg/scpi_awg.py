@@ -6,11 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from spinscope_drivers.arrays import Floats
 from spinscope_drivers.awg.interface import Awg, AwgLimits
 from spinscope_drivers.awg.link import ScpiLink
 from spinscope_drivers.config import AwgConfig
 from spinscope_drivers.errors import DeviceError, DeviceSetupError
+from spinscope_physics.arrays import Floats
 
 _LEAST_VPP = 0.01
 _RESET_S = 5.0

@@ -6,9 +6,12 @@ from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
-from spinscope_drivers.arrays import Pixels
-from spinscope_drivers.camera.image_files.contents import ImageFileError, NotAnImageError
-from spinscope_drivers.camera.image_files.naming import (
+from spinscope_drivers.camera.interface import Camera, Frame
+from spinscope_drivers.config import CameraConfig
+from spinscope_drivers.errors import DeviceError, DeviceSetupError
+from spinscope_images.contents import ImageFileError, NotAnImageError
+from spinscope_images.formats import full_scale_of, is_passing_file, open_image_file
+from spinscope_images.naming import (
     ROLES,
     USUAL_NAMES,
     exposure_order,
@@ -16,10 +19,7 @@ from spinscope_drivers.camera.image_files.naming import (
     role_readings,
     words_of,
 )
-from spinscope_drivers.camera.image_files.opening import full_scale_of, is_passing_file, open_image_file
-from spinscope_drivers.camera.interface import Camera, Frame
-from spinscope_drivers.config import CameraConfig
-from spinscope_drivers.errors import DeviceError, DeviceSetupError
+from spinscope_physics.arrays import Pixels
 
 _POLL_S = 0.02
 _QUIET_S = 0.2

@@ -3,10 +3,10 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 
-from spinscope_drivers.arrays import Pixels
 from spinscope_drivers.instrument import Instrument
+from spinscope_physics.arrays import MAX_FRAME_PIXELS, Pixels
 
-MAX_FRAME_PIXELS = 8192 * 8192
+__all__ = ["MAX_FRAME_PIXELS", "Camera", "Frame"]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinscope_drivers.apparatus.lab import SimulatedLab
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 RANGE_V = 10.0
 MAX_RATES_HZ = {"ao": 100e6 / 35, "do": 10e6, "ai": 2e6}

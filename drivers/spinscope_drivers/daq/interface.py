@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spinscope_drivers.arrays import Floats
 from spinscope_drivers.instrument import Instrument
+from spinscope_physics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from nidaqmx.stream_readers import AnalogSingleChannelReader
 from nidaqmx.stream_writers import AnalogSingleChannelWriter, DigitalSingleChannelWriter
 from nidaqmx.system import Device, PhysicalChannel, System
 
-from spinscope_drivers.arrays import Floats
 from spinscope_drivers.config import LINE_ROLES, DaqConfig
 from spinscope_drivers.daq.interface import Daq, DaqLimits, DaqProgram
 from spinscope_drivers.daq.ni_errors import NOT_DONE, explain
 from spinscope_drivers.daq.ni_tasks import Tasks
 from spinscope_drivers.errors import DeviceError, DeviceSetupError
+from spinscope_physics.arrays import Floats
 
 _SPARE_TICKS = 2
 """Some cards need one more clock edge to end a task, so the coil's clock runs on this much longer."""

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from spinscope_drivers.apparatus.config import FaultConfig, TwinConfig
-from spinscope_drivers.apparatus.faults import FAULT_KINDS
 from spinscope_drivers.config import DaqConfig
 from spinscope_drivers.errors import DeviceError
+from spinscope_drivers.fault_kinds import FAULT_KINDS
+from spinscope_drivers.twin_config import FaultConfig, TwinConfig
 from tests.support.bench import (
     HALF_TURN,
     LARMOR_HZ,

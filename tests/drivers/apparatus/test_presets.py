@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from spinscope_drivers.apparatus.cables import trace_lines
-from spinscope_drivers.apparatus.config import FaultConfig, TwinConfig
-from spinscope_drivers.apparatus.faults import FAULT_KINDS, Faults
+from spinscope_drivers.apparatus.faults import Faults
 from spinscope_drivers.apparatus.hidden import Hidden, draw_hidden
 from spinscope_drivers.apparatus.lab import SimulatedLab
-from spinscope_drivers.apparatus.noise import NoiseModel, noise_model
 from spinscope_drivers.apparatus.optics import transmit
+from spinscope_drivers.apparatus.presets import NoiseModel, noise_model
 from spinscope_drivers.apparatus.spins import coil_current, transverse_field_hz
+from spinscope_drivers.fault_kinds import FAULT_KINDS
+from spinscope_drivers.twin_config import FaultConfig, TwinConfig
 from tests.support.bench import WIRING, bench, column_density, play_shot, rf_burst, shot_program, take_shot
 
 

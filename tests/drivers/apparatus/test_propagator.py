@@ -3,7 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from spinscope_drivers.apparatus.propagator import populations, propagate_samples
+from spinscope_physics.rotations import populations
+from spinscope_physics.sample_propagator import propagate_samples
 from tests.support.plain_spin import held_state
 
 

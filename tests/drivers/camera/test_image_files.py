@@ -11,9 +11,9 @@ from numpy.lib import format as npy
 from PIL import Image
 from scipy.io import savemat
 
-from spinscope_drivers.camera.image_files import contents
-from spinscope_drivers.camera.image_files.contents import ImageFileError
-from spinscope_drivers.camera.image_files.opening import open_image_file
+from spinscope_images import contents
+from spinscope_images.contents import ImageFileError
+from spinscope_images.formats import open_image_file
 from tests.support.image_files import save_labscript, save_matlab_73, shot_frames
 
 FRAMES = shot_frames() * 200

@@ -8,7 +8,6 @@ import nidaqmx
 import numpy as np
 import pytest
 
-from spinscope_drivers.apparatus.config import FaultConfig, TwinConfig
 from spinscope_drivers.apparatus.lab import Outputs, SimulatedLab
 from spinscope_drivers.config import DaqConfig
 from spinscope_drivers.daq import grpc_server
@@ -17,6 +16,7 @@ from spinscope_drivers.daq.grpc_server import DaqServer
 from spinscope_drivers.daq.interface import DaqLimits, DaqProgram
 from spinscope_drivers.daq.ni import NiDaq
 from spinscope_drivers.errors import DeviceError, DeviceSetupError, DeviceTimeoutError
+from spinscope_drivers.twin_config import FaultConfig, TwinConfig
 
 SAFE = Outputs(False, 0.0, 0)
 GRADIENT = DaqConfig().bit("gradient")

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
+from spinscope.calibration.findings import Quantity, Value
 from spinscope.calibration.fitting import Fit, Observation
 from spinscope.calibration.probes import Kit, Probe
-from spinscope.calibration.report import Quantity, Value
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 BIAS = "bias"
 """The series of Ramsey shots that only follow the drift. They are fitted, but not drawn."""

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from spinscope.calibration.findings import Quantity, Value
 from spinscope.calibration.fitting import Fit, Observation
-from spinscope.calibration.model import Predictor, Rig
+from spinscope.calibration.predictor import Predictor, Rig
 from spinscope.calibration.probes import Kit, Probe, Tone
-from spinscope.calibration.report import Quantity, Value
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
-from spinscope.settings.model import Settings
-from spinscope.units import NT_PER_HZ
+from spinscope.settings.schema import Settings
+from spinscope_physics.units import NT_PER_HZ
 
 _GAP_PULSES = 8.0
 # Close enough that noise cannot make a phase of 1 radian look like one of 2.1, which has the same sine.

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from statistics import fmean
 
+from spinscope.calibration.findings import Quantity, Value
 from spinscope.calibration.fitting import Fit, Observation
-from spinscope.calibration.model import MAINS_HARMONICS, Rig
+from spinscope.calibration.predictor import MAINS_HARMONICS, Rig
 from spinscope.calibration.probes import Kit, Probe
-from spinscope.calibration.report import Quantity, Value
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 _PAIRS = 10
 _CLEAR_SIGMAS = 4.0

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spinscope.calibration.findings import Quantity
 from spinscope.calibration.fitting import Fit, Observation
 from spinscope.calibration.probes import Kit, Probe
-from spinscope.calibration.report import Quantity
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 _ANGLE = 0.6
 """The phase that each shot's detuning adds, in radians."""

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
+from spinscope.calibration.findings import Quantity
 from spinscope.calibration.fitting import Fit, Observation
-from spinscope.calibration.model import Rig
+from spinscope.calibration.predictor import Rig
 from spinscope.calibration.probes import Kit, Probe
-from spinscope.calibration.report import Quantity
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
 from spinscope.calibration.steps.rabi import compression_per_v2
 from spinscope.settings.loading import SettingError
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 _TRAINS = (1, 3, 5, 7, 11, 13, 19, 21)
 _WORST_SIGMA = 0.01

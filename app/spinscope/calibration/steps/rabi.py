@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
+from spinscope.calibration.findings import Quantity, Value
 from spinscope.calibration.fitting import Fit, Observation
-from spinscope.calibration.model import Rig, full_drive_hz
+from spinscope.calibration.predictor import Rig, full_drive_hz
 from spinscope.calibration.probes import Kit, Probe
-from spinscope.calibration.report import Quantity, Value
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 _SHARES = (1.0, 0.7, 0.45)
 """Of the strongest dressing. Two amplitudes fix the gain and the compression, and the third tests them."""

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from spinscope.calibration.findings import Quantity, Value
 from spinscope.calibration.fitting import Fit, Observation
-from spinscope.calibration.model import MAINS_HARMONICS, Rig, mains_basis
+from spinscope.calibration.predictor import MAINS_HARMONICS, Rig, mains_basis
 from spinscope.calibration.probes import Kit, Probe
-from spinscope.calibration.report import Quantity, Value
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
-from spinscope.calibration.steps.regions import SURVEY_SLACK
-from spinscope.settings.model import Settings
+from spinscope.calibration.steps.cloud_places import SURVEY_SLACK
+from spinscope.settings.schema import Settings
 
 _WORST_SIGMA_HZ = 300.0
 

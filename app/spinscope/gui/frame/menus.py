@@ -87,7 +87,7 @@ def _file(window: "Window") -> list[Entry]:
 
 def _export(snapshot: "Snapshot", out: Path, _: object) -> str:
     from spinscope.exchange.export import export_run
-    from spinscope.storage.opening import open_source
+    from spinscope.storage.sources import open_source
 
     export_run(snapshot, open_source(snapshot.path), out)
     return f"Wrote the tables and the report to {out}"

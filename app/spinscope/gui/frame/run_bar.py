@@ -8,7 +8,7 @@ from spinscope.gui.state.context import Context
 from spinscope.gui.state.view import View
 from spinscope.gui.widgets.basics import Line, as_tooltip, button, column, label, row
 from spinscope.gui.wording import DOT, counted
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 _PLAY_STEP_MS = 150
 _DASH = "\N{EN DASH}"

@@ -9,7 +9,7 @@ from PyQt6.QtCore import QTimer
 from spinscope.acquisition.bench import Bench
 from spinscope.acquisition.events import AttemptSaved
 from spinscope.calibration.accepting import accept, describe_age
-from spinscope.calibration.report import Report, StepResult, Value, read_report
+from spinscope.calibration.findings import Report, StepResult, Value, read_report
 from spinscope.gui.panels.base import Panel
 from spinscope.gui.state.context import SAVING, Context
 from spinscope.gui.state.tasks import Task
@@ -20,7 +20,7 @@ from spinscope.gui.widgets.table import Table
 from spinscope.gui.wording import counted, duration
 from spinscope.settings.keys import flatten
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.library import new_run_path, runs_folder
 
 _HINT = (

@@ -5,7 +5,7 @@ import numpy as np
 from spinscope.gui.panels.base import PlotPanel
 from spinscope.gui.state.context import Context
 from spinscope.gui.state.view import View
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 _QUANTITIES = {
     "sine": "Sine coefficient (nT)",

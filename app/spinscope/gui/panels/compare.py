@@ -10,7 +10,7 @@ from spinscope.gui.widgets.basics import column
 from spinscope.gui.widgets.figure import Figure
 from spinscope.gui.widgets.waveforms import WaveformSeries, field_reach_nt
 from spinscope.gui.wording import counted
-from spinscope.units import NT_PER_HZ
+from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import Snapshot
@@ -91,7 +91,7 @@ class ComparePanel(Panel):
 
 
 def _read_runs(paths: tuple[Path, ...], known: "dict[Path, Snapshot]", task: Task) -> "list[Snapshot]":
-    from spinscope.analysis.model import open_run
+    from spinscope.analysis.run_model import open_run
 
     snapshots: list[Snapshot] = []
     for path in paths:

@@ -16,7 +16,7 @@ from spinscope.gui.theme import Theme
 from spinscope.gui.widgets.basics import Choice, Line, button, row
 from spinscope.gui.widgets.region_discs import RegionDiscs
 from spinscope.gui.wording import DOT, shot_position
-from spinscope.settings.regions import Region, format_regions
+from spinscope.settings.region_text import Region, format_regions
 
 
 class ImagePanel(PlotPanel):

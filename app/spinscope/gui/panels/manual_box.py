@@ -11,7 +11,7 @@ from spinscope.gui.state.context import Context
 from spinscope.gui.state.pictures import Picture, picture_of
 from spinscope.gui.widgets.basics import as_tooltip, button, column, holding, label, row, set_look
 from spinscope.gui.wording import duration, label_and_unit
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope_drivers.config import LINE_ROLES
 
 Result = TypeVar("Result")

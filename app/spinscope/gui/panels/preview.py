@@ -11,7 +11,7 @@ from spinscope.gui.widgets.sphere import Sphere
 from spinscope.gui.wording import DOT, shot_position
 from spinscope.sequence.plan import Plan
 from spinscope.sequence.protocols import protocol_of
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 _SOURCES = ("the next run", "the open run")
 _TIME = "Time from the start of sensing (ms)"

@@ -17,7 +17,7 @@ from spinscope.recovery.scoring import shot_bound
 from spinscope.sequence.plan import planned_shot_count
 from spinscope.sequence.protocols import PROTOCOLS
 from spinscope.settings.loading import file_changes
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 _FIELDS = {
     "run.protocol": "Protocol",

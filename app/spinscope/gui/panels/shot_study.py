@@ -16,8 +16,8 @@ from spinscope.gui.widgets.basics import Choice, label, row
 from spinscope.gui.widgets.fields import Form
 from spinscope.gui.widgets.table import Table
 from spinscope.gui.widgets.waveforms import outline
-from spinscope.settings.model import Settings
-from spinscope.units import NT_PER_HZ
+from spinscope.settings.schema import Settings
+from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.studies.comparison import Comparison

@@ -14,7 +14,7 @@ from spinscope.gui.state.tasks import SAVING, Task
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import Part, as_tooltip, button, column, holding, label, row
 from spinscope.gui.widgets.figure import Figure
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 Outcome = TypeVar("Outcome")
 

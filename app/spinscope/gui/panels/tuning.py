@@ -13,9 +13,9 @@ from spinscope.gui.widgets.basics import button, label, row
 from spinscope.gui.widgets.fields import Form
 from spinscope.gui.widgets.table import Table
 from spinscope.settings.loading import with_values
-from spinscope.settings.model import Settings
 from spinscope.settings.saving import update_settings_file
-from spinscope.units import NT_PER_HZ
+from spinscope.settings.schema import Settings
+from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.studies.tuning import Tuning

@@ -8,9 +8,9 @@ from spinscope.gui.state.context import Context
 from spinscope.gui.widgets.basics import Choice, button, column, label, row
 from spinscope.gui.widgets.fields import Form
 from spinscope.settings.keys import fields
-from spinscope_drivers.apparatus.config import TwinConfig
-from spinscope_drivers.apparatus.faults import FAULT_DESCRIPTIONS
-from spinscope_drivers.apparatus.noise import noise_model
+from spinscope_drivers.apparatus.presets import noise_model
+from spinscope_drivers.fault_kinds import FAULT_DESCRIPTIONS
+from spinscope_drivers.twin_config import TwinConfig
 
 _TITLES = {
     "twin.preset": "Noise preset",
@@ -54,7 +54,7 @@ class TwinBox(QWidget):
 
     def _apply(self) -> None:
         bench, settings = self._context.station.bench, self._context.draft.settings
-        if bench is not None and (lab := bench.rig.lab) is not None:
+        if bench is not None and (lab := bench.instruments.lab) is not None:
             log.warning(
                 "The simulated lab is changed in the middle of a run. Its manifest keeps the old values."
             )
@@ -67,7 +67,7 @@ class TwinBox(QWidget):
         station, kind = self._context.station, self.fault.currentText()
 
         def inject(*_: object) -> None:
-            if station.bench is not None and (lab := station.bench.rig.lab) is not None:
+            if station.bench is not None and (lab := station.bench.instruments.lab) is not None:
                 lab.inject(kind)
                 log.info("The fault %s is injected.", kind)
 

@@ -13,10 +13,10 @@ from spinscope.gui.state.pictures import Picture, picture_of
 from spinscope.gui.state.tasks import describe_failure, load_libraries
 from spinscope.gui.state.view import Request, View, name_of
 from spinscope.storage.choices import read_choices
-from spinscope.storage.opening import open_source
+from spinscope.storage.sources import open_source
 
 if TYPE_CHECKING:
-    from spinscope.analysis.model import RunModel
+    from spinscope.analysis.run_model import RunModel
 
 # A folder on a network share sends no word of a change, so it is looked at this often.
 _POLL_S = 0.5
@@ -123,7 +123,7 @@ class Analyst:
         return view
 
     def _model_for(self, request: Request) -> "RunModel":
-        from spinscope.analysis.model import RunModel
+        from spinscope.analysis.run_model import RunModel
 
         if self._model is None or self._model.source.path != request.path:
             self._model, self._outdated = None, True

@@ -18,7 +18,7 @@ from spinscope.gui.state.station import Station
 from spinscope.gui.state.tasks import SAVING, Tasks
 from spinscope.gui.state.viewer import Viewer
 from spinscope.gui.theme import DARK, THEMES, Theme, apply_theme
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 __all__ = ["SAVING", "USUAL_POINT_SIZE", "Context", "Launch"]
 

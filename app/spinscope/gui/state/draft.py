@@ -8,7 +8,7 @@ from PyQt6.QtCore import QObject
 from spinscope.gui.qt_signal import new_signal
 from spinscope.settings.keys import differences, flatten
 from spinscope.settings.loading import SettingError, with_values
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.settings.values import format_value
 
 

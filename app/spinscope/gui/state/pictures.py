@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from spinscope.imaging.frames import Frames
 from spinscope.settings.imaging import ImagingSettings
 from spinscope.storage.attempts import FRAME_NAMES
-from spinscope_drivers.arrays import Floats, Pixels
+from spinscope_physics.arrays import Floats, Pixels
 
 DENSITY = "optical density"
 LAYER_NAMES = (DENSITY, *FRAME_NAMES)

@@ -8,7 +8,7 @@ from spinscope.gui.state.draft import Draft
 from spinscope.gui.state.tasks import Tasks
 from spinscope.sequence.plan import Plan
 from spinscope.settings.loading import SettingError
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 _TYPING_PAUSE_MS = 120
 

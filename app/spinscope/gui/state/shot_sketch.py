@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spinscope.sensor.shots import Shot
 from spinscope.sequence.compiler import coil_samples, coil_signal
-from spinscope.sequence.shots import Shot
 from spinscope.sequence.timeline import Timeline, lay_out
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _POINTS_A_TURN = 24
 _MOST_POINTS = 5000
@@ -38,8 +38,8 @@ class ShotSketch:
 
 
 def sketch_shot(shot: Shot, signal: Signal | None, settings: Settings) -> ShotSketch:
-    from spinscope.sequence.checks import check_shots
-    from spinscope.sequence.prediction import predict_spin_path
+    from spinscope.sensor.prediction import predict_spin_path
+    from spinscope.sequence.limits import check_shots
 
     check_shots([shot], signal, settings)
     coil, sensor, duration_s = coil_signal(shot, signal), settings.sensor, settings.grid.build().duration_s

@@ -18,7 +18,7 @@ from spinscope.gui.state.draft import Draft
 from spinscope.gui.state.notices import Notices
 from spinscope.gui.state.tasks import Task, Tasks
 from spinscope.settings.keys import differences
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 from spinscope.storage.library import new_run_path
 
 if TYPE_CHECKING:
@@ -219,8 +219,8 @@ class Station(QObject):
                 bench = Bench(settings)
                 bench.on_unsafe.append(lambda problems: self._tasks.post(partial(self._alarm, problems)))
                 self.manual, self.bench = ManualControl(bench), bench
-            if self.bench.rig.lab is not None:
-                self.bench.rig.lab.configure(settings.twin, settings.faults)
+            if self.bench.instruments.lab is not None:
+                self.bench.instruments.lab.configure(settings.twin, settings.faults)
             return self.bench
 
     def _launch(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from spinscope.gui.state.pictures import Picture
 from spinscope.sequence.protocols import PROTOCOLS
 from spinscope.storage.choices import Choices
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import ShotResult, Snapshot

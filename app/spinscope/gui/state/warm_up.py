@@ -8,7 +8,7 @@ from spinscope.errors import InputError
 from spinscope.gui.state.tasks import Task
 from spinscope.recovery.estimators import recover
 from spinscope.recovery.measurements import Measurements
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 
 def warm_up(settings: Settings, task: Task) -> None:

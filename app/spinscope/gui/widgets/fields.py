@@ -13,7 +13,7 @@ from spinscope.gui.wording import label_and_unit
 from spinscope.recovery.estimators import ESTIMATORS, methods_for
 from spinscope.sequence.protocols import PROTOCOLS
 from spinscope.settings.keys import fields
-from spinscope.settings.model import Settings
+from spinscope.settings.schema import Settings
 
 
 def choices_for(name: str, settings: Settings) -> dict[str, str] | None:

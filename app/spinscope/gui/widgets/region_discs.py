@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QApplication
 from spinscope.gui.widgets.axes import Axes
 from spinscope.gui.widgets.basics import as_tooltip
 from spinscope.gui.wording import SPIN_LABELS
-from spinscope.settings.regions import Region
+from spinscope.settings.region_text import Region
 
 
 class RegionDiscs:

@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QApplication
 
 from spinscope.gui.theme import Theme
 from spinscope.gui.widgets.axes import Axes
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _AZIMUTH, _ELEVATION = np.radians([65.0, 18.0])
 _RIGHT = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0.0])

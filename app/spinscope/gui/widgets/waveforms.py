@@ -6,8 +6,8 @@ import numpy as np
 
 from spinscope.gui.widgets.axes import Axes
 from spinscope.signals import Signal
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import Snapshot

@@ -11,9 +11,9 @@ from spinscope.recovery.noise import radians_per_hz
 from spinscope.recovery.pulses.posterior import Posterior, infer
 from spinscope.recovery.result import FoundPulse, Recovery
 from spinscope.recovery.template import Template
-from spinscope.settings.model import Settings
-from spinscope.units import NT_PER_HZ
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
+from spinscope_physics.units import NT_PER_HZ
 
 LISTED_PROBABILITY = 0.9
 _SHOTS_OF_PRIOR = 6

@@ -4,7 +4,7 @@ import numpy as np
 
 from spinscope.recovery.noise import log_normal, log_student, student_weights
 from spinscope.recovery.pulses.problem import Guesses, Problem, scale_prior
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 _MOST_ROUNDS = 7
 _SETTLED = 0.03

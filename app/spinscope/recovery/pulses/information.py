@@ -5,8 +5,8 @@ import numpy as np
 from spinscope.recovery.noise import log_normal
 from spinscope.recovery.pulses.posterior import Posterior, unknown_variances
 from spinscope.recovery.sensor_model import SensorModel
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
 
 _WORK = 400_000
 """Guesses x kicks x lanes."""

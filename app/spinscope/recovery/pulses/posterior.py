@@ -12,8 +12,8 @@ from spinscope.recovery.pulses.fit import polish
 from spinscope.recovery.pulses.problem import Guesses, Problem
 from spinscope.recovery.pulses.search import Beam, grow
 from spinscope.recovery.transforms import refuse_huge_matrix
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
 
 SEARCHED_PULSES = 3
 """Up to this many are always tried."""

@@ -13,8 +13,8 @@ from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.noise import counting_sigmas, log_normal, polarisations
 from spinscope.recovery.sensor_model import Response, SensorModel
 from spinscope.recovery.template import Template, quadrature, template_of
-from spinscope.settings.model import Settings
-from spinscope_drivers.arrays import Floats
+from spinscope.settings.schema import Settings
+from spinscope_physics.arrays import Floats
 
 USUAL_SCALE_SD = 0.13
 _ODD_SCALE_SD, _ODD_SHARE = 1.0, 0.04

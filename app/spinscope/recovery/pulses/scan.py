@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from spinscope_drivers.arrays import Floats
-from spinscope_drivers.jit import kernel
+from spinscope_physics.arrays import Floats
+from spinscope_physics.jit import kernel
 
 _WORST_SHOT = 25.0
 """In squared sigmas, so that one wild shot cannot hide the right guess."""

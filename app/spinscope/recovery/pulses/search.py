@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from spinscope.recovery.pulses.problem import Guesses, Problem
 from spinscope.recovery.pulses.scan import scan, valleys
-from spinscope_drivers.arrays import Floats
+from spinscope_physics.arrays import Floats
 
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]

@@ -1,0 +1,189 @@
+"""The model of a run. It learns of shots only by reading their files, so live and replay cannot differ."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from spinscope.analysis.results import ShotResult, Snapshot
+from spinscope.errors import InputError
+from spinscope.imaging.imager import Imager, Reading
+from spinscope.imaging.regions import Region
+from spinscope.recovery.estimators import recover
+from spinscope.recovery.measurements import Kind, Measurements, from_polarisation
+from spinscope.recovery.scoring import score
+from spinscope.sequence.protocols import PROTOCOLS
+from spinscope.signals import Signal
+from spinscope.storage.attempts import Attempt, AttemptData
+from spinscope.storage.choices import Choices, read_choices
+from spinscope.storage.folder import RunSource
+from spinscope.storage.sources import open_source
+
+Progress = Callable[[int, int], None]
+"""Called with (done, total). It may raise to stop the work. A `refresh` so stopped goes on next time."""
+
+
+class RunModel:
+    """Keeps numbers and no frames, so its memory stays flat. Use it from one thread at a time."""
+
+    def __init__(self, source: RunSource, choices: Choices | None = None) -> None:
+        self.source = source
+        self.manifest = source.read_manifest()
+        self.choices = read_choices(source.path, self.manifest.settings) if choices is None else choices
+        self.settings = self.choices.applied_to(self.manifest.settings)
+        # A calibration scan has no protocol. None of its shots is a sine shot, so it recovers nothing.
+        self._protocol = PROTOCOLS.get(self.settings.run.protocol, PROTOCOLS["compressive"])
+        self._forget()
+
+    def refresh(self, progress: Progress | None = None) -> bool:
+        """Read whatever is new. Returns whether anything was."""
+        # The manifest first: one that says "finished" then comes with all of its shots.
+        manifest, numbers = self.source.read_manifest(), self.source.attempt_numbers()
+        changed, self.manifest = manifest is not self.manifest, manifest
+        # A network share can show files out of order, or fail to read one for a moment.
+        if numbers[: len(self._seen)] != self._seen or any(map(self._is_readable, self._damage)):
+            self._forget()
+            changed = True
+        for number in numbers[len(self._seen) :]:
+            self._take_in(number)
+            changed = True
+            if progress:
+                progress(len(self._seen), len(numbers))
+        return changed
+
+    def set_choices(self, choices: Choices) -> None:
+        """Call `refresh` next: a change to the imaging means reading the frames again."""
+        before, chosen = self.settings, choices.applied_to(self.manifest.settings)
+        self._protocol.method(chosen)
+        self.settings, self.choices = chosen, choices
+        if self.settings.imaging != before.imaging:
+            self._forget()
+
+    @property
+    def kind(self) -> Kind:
+        """What the run's shots measure."""
+        return self._protocol.kind
+
+    @property
+    def regions(self) -> tuple[Region, ...]:
+        return self._imager.regions
+
+    @property
+    def truth(self) -> Signal | None:
+        return None if self.why_no_truth else self.manifest.plan.signal
+
+    @property
+    def why_no_truth(self) -> str:
+        if self.manifest.plan.signal is None:
+            return "The signal came from outside, so there is no truth to score against."
+        if self.settings.signal.source == "random" and not self.manifest.finished:
+            return "This is a blind test: the pulses stay hidden until the run ends."
+        return ""
+
+    def shots(self, upto: int | None = None) -> tuple[ShotResult, ...]:
+        """Every readable attempt, or the first `upto` of them."""
+        attempts = self._attempts[:upto]
+        latest = {attempt.shot_index: number for number, attempt in attempts if attempt.accepted}
+        excluded, readings = set(self.choices.excluded), iter(self._imager.readings)
+        results = []
+        for number, attempt in attempts:
+            reading = next(readings) if attempt.accepted else None
+            # A retake stands in for the attempt before it, even if the retake is then excluded.
+            replaced = attempt.shot_index is not None and latest.get(attempt.shot_index) != number
+            left_out = self._why_left_out(attempt, reading, excluded=number in excluded, replaced=replaced)
+            results.append(ShotResult(number, attempt, reading, left_out))
+        return tuple(results)
+
+    def measurements(self, upto: int | None = None) -> Measurements:
+        return self._measure(self.shots(upto))
+
+    def snapshot(self, upto: int | None = None) -> Snapshot:
+        """Recover and score. `upto` gives the state after that many attempts."""
+        shots, grid, truth = self.shots(upto), self.settings.grid.build(), self.truth
+        measurements = self._measure(shots)
+        recovery = recover(measurements, grid, self.settings, self._protocol.method(self.settings))
+        unusable = [
+            f"Attempt {shot.number} is left out: {shot.left_out}."
+            for shot in shots
+            if shot.reading is not None and not shot.reading.usable
+        ]
+        return Snapshot(
+            path=self.source.path,
+            manifest=self.manifest,
+            settings=self.settings,
+            shots=shots,
+            measurements=measurements,
+            recovery=recovery,
+            truth=truth,
+            why_no_truth=self.why_no_truth,
+            score=None if truth is None else score(recovery.field_hz, truth, grid, self.settings),
+            warnings=(*self._damage.values(), *unusable, *self._missing_shots(), *recovery.warnings),
+        )
+
+    def read_attempt(self, number: int) -> AttemptData:
+        """The raw frames, from the disk."""
+        return self.source.read_attempt(number)
+
+    def _forget(self) -> None:
+        self._imager = Imager(self.settings.imaging)
+        self._seen: list[int] = []
+        self._attempts: list[tuple[int, Attempt]] = []
+        self._damage: dict[int, str] = {}
+
+    def _take_in(self, number: int) -> None:
+        try:
+            data = self.source.read_attempt(number)
+        except InputError as damage:
+            self._damage[number] = f"{damage}. It is skipped."
+        else:
+            if data.attempt.accepted and (frames := data.frames) is not None:
+                self._imager.add(frames)
+            self._attempts.append((number, data.attempt))
+        self._seen.append(number)
+
+    def _is_readable(self, number: int) -> bool:
+        try:
+            self.source.read_attempt(number)
+        except InputError:
+            return False
+        return True
+
+    def _missing_shots(self) -> list[str]:
+        taken = {attempt.shot_index for _, attempt in self._attempts if attempt.accepted}
+        missing = sum(index not in taken for index in range(len(self.manifest.plan.shots)))
+        if not (missing and self.manifest.finished):
+            return []
+        return [f"The run finished, but {missing} of its {len(self.manifest.plan.shots)} shots are missing."]
+
+    def _why_left_out(
+        self, attempt: Attempt, reading: Reading | None, *, excluded: bool, replaced: bool
+    ) -> str:
+        if reading is None:
+            return "rejected: " + "; ".join(attempt.reasons)
+        if excluded:
+            return "excluded"
+        if replaced:
+            return "replaced by a retake"
+        if not reading.usable:
+            return "flagged " + ", ".join(reading.flags)
+        if attempt.shot.kind != self.kind or attempt.shot.position is None:
+            return f"a {attempt.shot.kind} shot"
+        return ""
+
+    def _measure(self, shots: Sequence[ShotResult]) -> Measurements:
+        rows = [
+            (shot.attempt.shot.position, shot.reading.polarisation, shot.reading.polarisation_sigma)
+            for shot in shots
+            if shot.reading is not None and not shot.left_out
+        ]
+        positions, polarisation, sigma = np.array(rows, dtype=np.float64).reshape(-1, 3).T.copy()
+        polarisation *= self.settings.calibration.polarity
+        grid = self.settings.grid.build()
+        return from_polarisation(self.kind, positions, polarisation, sigma, grid, self.settings.sensor)
+
+
+def open_run(folder: Path, choices: Choices | None = None, progress: Progress | None = None) -> RunModel:
+    """Read a run from its raw frames, with its saved choices unless others are given."""
+    model = RunModel(open_source(folder), choices)
+    model.refresh(progress)
+    return model

@@ -1,0 +1,1 @@
+"""The lowest layer: units, spin propagators, the mains field and numerical helpers."""
