@@ -40,6 +40,8 @@ class DetectedPulse:
     amplitude_nt: float
     start_sigma_s: float | None
     amplitude_sigma_nt: float | None
+    duration_s: float | None = None
+    duration_sigma_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,7 @@ class Result:
     rmse_nt: float | None
     confidence: float | None
     warnings: tuple[str, ...]
+    detection_limit_nt: float | None = None
 
 
 class Run:
@@ -216,4 +219,5 @@ def _result(record: dict[str, Any]) -> Result:
         rmse_nt=record["rmse_nt"],
         confidence=record["confidence"],
         warnings=tuple(record["warnings"]),
+        detection_limit_nt=record["detection_limit_nt"],
     )

@@ -110,7 +110,7 @@ def test_a_wrong_method_is_named(name, cause):
 def test_fractions_are_not_taken_for_one_atom():
     counts = np.array([[300.0, 500.0, 200.0]])
     whole, shares = (
-        from_counts("sine", [100], each, GRID, DEFAULTS.sensor) for each in (counts, counts / 1000)
+        from_counts("sine", np.array([100.0]), each, DEFAULTS) for each in (counts, counts / 1000)
     )
     assert [*shares.values_hz, *whole.values_hz] == pytest.approx([0.1 / (2 * np.pi * 5e-3)] * 2)
     assert whole.sigmas_hz == pytest.approx(np.sqrt(0.49 / 1000) / (2 * np.pi * 5e-3))

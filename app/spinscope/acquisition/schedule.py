@@ -7,9 +7,8 @@ from functools import cached_property
 
 from spinscope.analysis.run_model import RunModel
 from spinscope.errors import InputError
-from spinscope.recovery.planning import choose_next
-from spinscope.sensor.shots import Shot, ramsey_shot, sine_shot
-from spinscope.sequence.protocols import PROTOCOLS
+from spinscope.sensor.shots import Shot, ramsey_shot
+from spinscope.sequence.protocols import PROTOCOLS, protocol_of
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.storage.attempts import Attempt
@@ -77,12 +76,11 @@ class Schedule:
         if not self._adaptive or len(self._plan) >= self._settings.run.shots:
             return False
         self._model.refresh()
-        grid, plan = self._settings.grid.build(), self._writer.manifest.plan
-        frequency_hz = choose_next(self._model.measurements(), grid, self._settings, plan.seed)
-        if frequency_hz is None:
+        plan = self._writer.manifest.plan
+        shot = protocol_of(self._settings).next_shot(self._model.measurements(), self._settings, plan.seed)
+        if shot is None:
             self._adaptive = False
             return False
-        shot = sine_shot(frequency_hz, grid, self._settings.sensor)
         self._writer.update(plan=plan.replace(shots=(*plan.shots, shot)))
         self._pending.append(len(plan.shots))
         return True
@@ -125,8 +123,7 @@ def bias_shot(settings: Settings) -> Shot:
 
 def unplanned_shots(settings: Settings) -> list[Shot]:
     """The most demanding shots that a run may add to its plan, to be checked against the limits with it."""
-    grid = settings.grid.build()
     shots = [bias_shot(settings)] if settings.run.track_bias_every else []
     if is_adaptive(settings):
-        shots.append(sine_shot(float(grid.frequencies_hz[-1]), grid, settings.sensor))
+        shots += protocol_of(settings).hardest_shots(settings)
     return shots

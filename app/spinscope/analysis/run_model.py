@@ -3,16 +3,14 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from spinscope.analysis.results import ShotResult, Snapshot
 from spinscope.errors import InputError
 from spinscope.imaging.imager import Imager, Reading
 from spinscope.imaging.regions import Region
 from spinscope.recovery.estimators import recover
-from spinscope.recovery.measurements import Kind, Measurements, from_polarisation
+from spinscope.recovery.measurements import Kind, Measurements, from_counts
 from spinscope.recovery.scoring import score
-from spinscope.sequence.protocols import PROTOCOLS
+from spinscope.sequence.protocols import PROTOCOLS, protocol_of
 from spinscope.signals import Signal
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.choices import Choices, read_choices
@@ -32,7 +30,11 @@ class RunModel:
         self.choices = read_choices(source.path, self.manifest.settings) if choices is None else choices
         self.settings = self.choices.applied_to(self.manifest.settings)
         # A calibration scan has no protocol. None of its shots is a sine shot, so it recovers nothing.
-        self._protocol = PROTOCOLS.get(self.settings.run.protocol, PROTOCOLS["compressive"])
+        self._protocol = (
+            protocol_of(self.settings)
+            if self.settings.run.protocol in PROTOCOLS
+            else PROTOCOLS["compressive"]
+        )
         self._forget()
 
     def refresh(self, progress: Progress | None = None) -> bool:
@@ -171,15 +173,15 @@ class RunModel:
         return ""
 
     def _measure(self, shots: Sequence[ShotResult]) -> Measurements:
-        rows = [
-            (shot.attempt.shot.position, shot.reading.polarisation, shot.reading.polarisation_sigma)
-            for shot in shots
-            if shot.reading is not None and not shot.left_out
-        ]
-        positions, polarisation, sigma = np.array(rows, dtype=np.float64).reshape(-1, 3).T.copy()
-        polarisation *= self.settings.calibration.polarity
-        grid = self.settings.grid.build()
-        return from_polarisation(self.kind, positions, polarisation, sigma, grid, self.settings.sensor)
+        used = [(shot.attempt.shot, shot.reading) for shot in shots if shot.reading and not shot.left_out]
+        return from_counts(
+            self.kind,
+            [shot for shot, _ in used],
+            [reading.counts for _, reading in used],
+            self.settings,
+            covariances=[reading.count_covariance for _, reading in used],
+            real_atoms=not self.manifest.simulated,
+        )
 
 
 def open_run(folder: Path, choices: Choices | None = None, progress: Progress | None = None) -> RunModel:

@@ -45,6 +45,17 @@ class Reading:
         return math.sqrt(max(variance, 0.0))
 
     @property
+    def counts(self) -> tuple[float, ...]:
+        """(N+, N0, N-)."""
+        return tuple(self.atoms[name] for name in SPIN_NAMES)
+
+    @property
+    def count_covariance(self) -> list[list[float]]:
+        """Of `counts`."""
+        pairs = {**self.covariances, **{(name, name): sigma**2 for name, sigma in self.sigmas.items()}}
+        return [[pairs.get((a, b), pairs.get((b, a), 0.0)) for b in SPIN_NAMES] for a in SPIN_NAMES]
+
+    @property
     def usable(self) -> bool:
         finite = all(map(math.isfinite, (*self.atoms.values(), *self.sigmas.values())))
         return finite and self.total > 0 and UNUSABLE.isdisjoint(self.flags)

@@ -25,8 +25,7 @@ def table_measurements(
     kinds: dict[str, Kind] = {"cosine": "cosine", "power": "power"}
     kind, notes = kinds.get(settings.run.protocol, "sine"), list(table.notes)
     if table.counts is not None:
-        counts = table.counts if settings.calibration.polarity == 1 else table.counts[:, ::-1]
-        measurements = from_counts(kind, table.frequency_hz, counts, grid, settings.sensor)
+        measurements = from_counts(kind, table.frequency_hz, table.counts, settings)
     else:
         assert table.coefficient_nt is not None
         values_hz = table.coefficient_nt / NT_PER_HZ

@@ -18,6 +18,7 @@ def result_record(recovery: Recovery, score: Score | None, shots: int) -> dict[s
         "auc": None if score is None else score.auc,
         "rmse_nt": None if score is None else _nt(score.rmse_hz),
         "confidence": recovery.confidence,
+        "detection_limit_nt": _nt(recovery.detection_limit_hz),
         "warnings": list(recovery.warnings),
     }
     if recovery.spectrum is not None:
@@ -34,6 +35,8 @@ def _pulse_record(pulse: FoundPulse) -> dict[str, float | None]:
         "amplitude_nt": pulse.amplitude_hz * NT_PER_HZ,
         "start_sigma_s": pulse.start_sigma_s,
         "amplitude_sigma_nt": _nt(pulse.amplitude_sigma_hz),
+        "duration_s": pulse.duration_s,
+        "duration_sigma_s": pulse.duration_sigma_s,
     }
 
 

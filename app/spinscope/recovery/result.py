@@ -1,8 +1,12 @@
 """What an estimator returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from spinscope_physics.arrays import Floats
+
+Progress = Callable[[int, int], None]
+"""Called with (done, total). It may raise to stop the work."""
 
 
 @dataclass(frozen=True)
@@ -11,6 +15,8 @@ class FoundPulse:
     amplitude_hz: float
     start_sigma_s: float | None = None
     amplitude_sigma_hz: float | None = None
+    duration_s: float | None = None
+    duration_sigma_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,10 @@ class Recovery:
     """What this answer would have measured, shot by shot."""
     pulses: tuple[FoundPulse, ...] = ()
     confidence: float | None = None
-    """From 0 to 1, and needs no truth. None while the shots are too few to tell."""
+    """The chance that the listed pulses are right. None where the shots cannot tell."""
     warnings: tuple[str, ...] = ()
     spectrum: Spectrum | None = None
+    detection_limit_hz: float | None = None
+    """The weakest pulse of the expected shape that these shots would have found."""
+    set_aside: tuple[int, ...] = ()
+    """The places, among the measurements, of those that the others show to be wild."""

@@ -9,7 +9,7 @@ from spinscope.settings.experiment import SensorSettings
 from spinscope.signals import Signal
 from spinscope_physics.records import Record
 
-ShotKind = Literal["sine", "cosine", "power", "ramsey", "bias", "calibration"]
+ShotKind = Literal["sine", "echo", "cosine", "power", "ramsey", "bias", "calibration"]
 
 
 class RfPulse(Record):
@@ -79,6 +79,13 @@ def ramsey_shot(centre_s: float, sensor: SensorSettings) -> Shot:
     opening = pi_half(centre_s - half_s, 0.0, sensor)
     closing = pi_half(centre_s + half_s - sensor.pulse_s, sensor.readout_phase_deg, sensor)
     return Shot(kind="ramsey", rf=(opening, closing), centre_s=centre_s)
+
+
+def usual_shot(kind: str, position: float, grid: Grid, sensor: SensorSettings) -> Shot:
+    """The sine, cosine, power or Ramsey shot at a frequency or a time."""
+    if kind == "ramsey":
+        return ramsey_shot(position, sensor)
+    return {"sine": sine_shot, "cosine": cosine_shot, "power": power_shot}[kind](position, grid, sensor)
 
 
 def _opened(shot: Shot, kind: ShotKind, opening: RfPulse) -> Shot:

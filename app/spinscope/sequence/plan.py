@@ -29,7 +29,7 @@ class Plan(Record):
 
 
 def make_plan(settings: Settings) -> Plan:
-    protocol, grid = protocol_of(settings), settings.grid.build()
+    protocol = protocol_of(settings)
     protocol.method(settings)  # Refuses one that cannot use these shots.
     seed = secrets.randbelow(2**31) if settings.run.seed is None else settings.run.seed
     signal = make_signal(settings, seed)
@@ -37,8 +37,7 @@ def make_plan(settings: Settings) -> Plan:
     if protocol.adaptive:
         return Plan(seed=seed, signal=signal, shots=())
     rng = np.random.default_rng([seed, _SHOT_STREAM])
-    positions = protocol.choose(total // settings.run.repeats, grid, settings, rng)
-    shots = [protocol.shot(position, settings) for position in positions.tolist()]
+    shots = protocol.shots(total // settings.run.repeats, settings, rng)
     # Shuffling turns slow drift into white noise. One pass follows another, so an early stop covers the most.
     order = np.concatenate([rng.permutation(len(shots)) for _ in range(settings.run.repeats)])
     return Plan(seed=seed, signal=signal, shots=tuple(shots[index] for index in order))
@@ -49,7 +48,7 @@ def planned_shot_count(settings: Settings) -> int:
     protocol, run, available = protocol_of(settings), settings.run, settings.grid.points - 1
     if protocol.adaptive:
         return run.shots
-    if not protocol.complete and run.shots > available:
+    if protocol.on_grid and not protocol.complete and run.shots > available:
         raise SettingError(
             "run.shots",
             f"run.shots = {run.shots}: the grid has only {available} frequencies. "
@@ -67,6 +66,8 @@ def extend_plan(plan: Plan, count: int, settings: Settings) -> Plan:
         raise SettingError("run.shots", f"cannot add {count} shots: a run has 1 to {MAX_SHOTS}")
     protocol, grid = protocol_of(settings), settings.grid.build()
     rng = np.random.default_rng([plan.seed, _EXTRA_STREAM, len(plan.shots)])
+    if not protocol.on_grid:
+        return plan.replace(shots=(*plan.shots, *protocol.shots(count, settings, rng)))
     taken = Counter(shot.position for shot in plan.shots)
     candidates = protocol.choose(min(grid.points - 1, len(taken) + count), grid, settings, rng).tolist()
     added: list[Shot] = []

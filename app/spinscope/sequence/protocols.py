@@ -1,21 +1,22 @@
 """Protocols: which shots a run takes. To add one, write a `Choose` function and register it below."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spinscope.grid import Grid
 from spinscope.recovery.estimators import resolve_method
-from spinscope.recovery.measurements import Kind
-from spinscope.sensor.shots import Shot, cosine_shot, power_shot, ramsey_shot, sine_shot
+from spinscope.recovery.measurements import Kind, Measurements
+from spinscope.sensor.echo import echo_shot
+from spinscope.sensor.shots import Shot, usual_shot
 from spinscope.settings.keys import suggestion
 from spinscope.settings.loading import SettingError
 from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
 Choose = Callable[[int, Grid, Settings, np.random.Generator], Floats]
-"""Picks that many different frequencies, or times for Ramsey."""
+"""Picks that many frequencies, or times for Ramsey."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,13 @@ class Protocol:
     """Takes every point of the grid, whatever run.shots says."""
     adaptive: bool = False
     """Chooses each shot from those before it. `choose` then serves only to add shots to a finished run."""
+    choose_echo: Choose | None = None
+    """In place of `choose` with run.dressing = echo. None if the protocol cannot be so dressed."""
+
+    @property
+    def on_grid(self) -> bool:
+        """Whether it has only the N - 1 shots of the grid to choose from."""
+        return self.kind != "echo"
 
     def method(self, settings: Settings) -> str:
         """The estimator. An adaptive run stops as soon as `pulses` is sure, too soon for any other."""
@@ -34,11 +42,30 @@ class Protocol:
         unchosen = name.strip().lower() in ("auto", "")
         return resolve_method("pulses" if self.adaptive and unchosen else name, self.kind, self.complete)
 
-    def shot(self, position: float, settings: Settings) -> Shot:
-        if self.kind == "ramsey":
-            return ramsey_shot(position, settings.sensor)
-        build = {"sine": sine_shot, "cosine": cosine_shot, "power": power_shot}[self.kind]
-        return build(position, settings.grid.build(), settings.sensor)
+    def shot(self, position: float, settings: Settings, rng: np.random.Generator | None = None) -> Shot:
+        """`rng` draws an echo's pattern."""
+        grid = settings.grid.build()
+        if self.kind == "echo":
+            return echo_shot(position, grid, settings, rng or np.random.default_rng(0))
+        return usual_shot(self.kind, position, grid, settings.sensor)
+
+    def shots(self, count: int, settings: Settings, rng: np.random.Generator) -> list[Shot]:
+        positions = self.choose(count, settings.grid.build(), settings, rng)
+        return [self.shot(position, settings, rng) for position in positions.tolist()]
+
+    def next_shot(self, measurements: Measurements, settings: Settings, seed: int) -> Shot | None:
+        """For an adaptive run: the most telling shot after these, or None once the answer is sure."""
+        from spinscope.recovery.planning import choose_next
+
+        frequency_hz = choose_next(measurements, settings.grid.build(), settings, seed)
+        return None if frequency_hz is None else self.shot(frequency_hz, settings)
+
+    def hardest_shots(self, settings: Settings) -> list[Shot]:
+        """Those that ask the most of the instruments, among all that `next_shot` may choose."""
+        if not self.adaptive:
+            return []
+        frequencies_hz = settings.grid.build().frequencies_hz
+        return [self.shot(float(frequencies_hz[-1]), settings)]
 
 
 def _any_frequencies(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
@@ -49,6 +76,10 @@ def _any_times(count: int, grid: Grid, settings: Settings, rng: np.random.Genera
     return rng.permutation(grid.times_s)[:count]
 
 
+def _any_echoes(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
+    return rng.uniform(0.3, 0.8, count) * grid.points * grid.step_hz
+
+
 def _informative(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
     # Imported here, so that reading a plan loads neither scipy nor numba and the window opens sooner.
     from spinscope.recovery.planning import informative_frequencies
@@ -57,17 +88,22 @@ def _informative(count: int, grid: Grid, settings: Settings, rng: np.random.Gene
 
 
 PROTOCOLS = {
-    "compressive": Protocol("Sine coefficients at random frequencies.", "sine", _any_frequencies),
+    "compressive": Protocol(
+        "Sine coefficients at random frequencies.", "sine", _any_frequencies, choose_echo=_any_echoes
+    ),
     "complete": Protocol("Every sine coefficient.", "sine", _any_frequencies, complete=True),
     "ramsey": Protocol(
         "The field at every time, one short window a shot.", "ramsey", _any_times, complete=True
     ),
-    "informative": Protocol("Sine coefficients where noise is low.", "sine", _informative),
+    "informative": Protocol(
+        "Sine coefficients where noise is low.", "sine", _informative, choose_echo=_any_echoes
+    ),
     "adaptive": Protocol(
         "Each frequency follows from the shots so far. Stops once sure.",
         "sine",
         _informative,
         adaptive=True,
+        choose_echo=_any_echoes,
     ),
     "cosine": Protocol("Cosine coefficients at random frequencies.", "cosine", _any_frequencies),
     "power": Protocol("The spectral power at every frequency.", "power", _any_frequencies, complete=True),
@@ -75,9 +111,18 @@ PROTOCOLS = {
 
 
 def protocol_of(settings: Settings) -> Protocol:
+    """With its dressing."""
     name = settings.run.protocol
     if name not in PROTOCOLS:
         raise SettingError(
             "run.protocol", f"run.protocol = {name}: no such protocol. {suggestion(name, PROTOCOLS)}"
         )
-    return PROTOCOLS[name]
+    protocol = PROTOCOLS[name]
+    if settings.run.dressing == "plain":
+        return protocol
+    if protocol.choose_echo is None:
+        able = ", ".join(key for key, each in PROTOCOLS.items() if each.choose_echo)
+        raise SettingError(
+            "run.dressing", f"run.dressing = echo: {name} runs cannot use it. These can: {able}."
+        )
+    return replace(protocol, kind="echo", choose=protocol.choose_echo)

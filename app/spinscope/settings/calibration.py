@@ -33,6 +33,36 @@ class CalibrationSettings(Record):
     mains_crest_ms: float = Field(
         default=5.0, ge=0, le=100, description="From the mains edge to the field's crest."
     )
+    rabi_sigma: float | None = Field(
+        default=None,
+        ge=0,
+        le=0.2,
+        description="Relative uncertainty of the Rabi frequency. Blank if unknown.",
+    )
+    larmor_sigma_hz: float | None = Field(default=None, ge=0, description="Uncertainty of larmor_offset_hz.")
+    rabi_jitter: float | None = Field(
+        default=None, ge=0, le=0.2, description="Relative s.d. of the Rabi frequency from shot to shot."
+    )
+    rabi_spread: float | None = Field(
+        default=None, ge=0, le=0.2, description="Relative s.d. of the Rabi frequency across the cloud."
+    )
+    bias_sd_hz: float | None = Field(
+        default=None, ge=0, le=1e5, description="S.d. of the bias field. It replaces recovery.bias_sd_nt."
+    )
+    bias_memory_shots: float | None = Field(
+        default=None, ge=0, description="Over how many shots the bias keeps its value."
+    )
+    mains_nt: tuple[float, ...] = Field(
+        default=(), max_length=20, description="Harmonics 1, 2, 3 and so on. They replace recovery.mains_nt."
+    )
+    mains_phases_deg: tuple[float, ...] = Field(
+        default=(), max_length=20, description="Their phases at the crest, as cosines."
+    )
+    mains_sigma_nt: float | None = Field(default=None, ge=0, description="Uncertainty of each harmonic.")
+    contrast: float | None = Field(
+        default=None, gt=0, le=1.5, description="The largest polarisation that a shot can read."
+    )
+    contrast_sigma: float | None = Field(default=None, ge=0, le=1, description="Its uncertainty.")
 
     @field_validator("coil_nt_per_v")
     @classmethod

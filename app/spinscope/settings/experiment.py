@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from spinscope.bounds import MAX_GRID_POINTS, MAX_SHOTS
 from spinscope.grid import Grid
 from spinscope_physics.records import Record
+from spinscope_physics.units import quadratic_shift_hz
 
 
 class RunSettings(Record):
@@ -16,6 +17,10 @@ class RunSettings(Record):
     protocol: str = Field(
         default="compressive",
         description="compressive, complete, ramsey, informative, adaptive, cosine or power.",
+    )
+    dressing: Literal["plain", "echo"] = Field(
+        default="plain",
+        description="plain, as in the paper, or echo, which cancels errors of the RF gain and the bias.",
     )
     shots: int = Field(
         default=60, ge=1, le=MAX_SHOTS, description="For compressive and informative. The most for adaptive."
@@ -67,6 +72,9 @@ class SignalSettings(Record):
     random_min: int = Field(default=1, ge=0, le=1000, description="The fewest random pulses.")
     random_max: int = Field(default=2, ge=0, le=1000, description="The most random pulses.")
     file: str = Field(default="", description="A table of time and field, for source = file.")
+    file_nt_per_v: float | None = Field(
+        default=None, description="The field for each volt, if that table was recorded in volts."
+    )
 
     @model_validator(mode="after")
     def _counts_are_ordered(self) -> Self:
@@ -90,8 +98,7 @@ class SensorSettings(Record):
 
     @property
     def quadratic_hz(self) -> float:
-        """The quadratic Zeeman shift: 71.89 Hz/G^2, at 0.861 G for 603 kHz."""
-        return 71.89 * (0.861 * self.larmor_hz / 603e3) ** 2
+        return quadratic_shift_hz(self.larmor_hz)
 
     @property
     def ramsey_time_s(self) -> float:
