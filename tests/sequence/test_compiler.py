@@ -1,10 +1,11 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
 from spinscope.sensor.prediction import predict_populations
-from spinscope.sensor.shots import cosine_shot, ramsey_shot, sine_shot
-from spinscope.sequence.compiler import compile_shot
-from spinscope.sequence.limits import check_shots
+from spinscope.sensor.shots import RfPulse, Shot, cosine_shot, ramsey_shot, sine_shot
+from spinscope.sequence.compiler import Compiler, carrier_hz, peak_volts
 from spinscope.sequence.plan import make_plan
 from spinscope.settings.loading import SettingError
 from spinscope.signals import Pulse, Signal
@@ -15,6 +16,10 @@ from spinscope_physics.sample_propagator import propagate_samples
 from tests.support.settings import settings_with
 
 SIGNAL = Signal(pulses=(Pulse(start_s=1.27e-3), Pulse(start_s=3.333e-3)))
+
+
+def compile_shot(shot, signal, settings):
+    return Compiler(signal, settings).compile(shot)
 
 
 def dressed(settings, frequency_hz=4200.0):
@@ -124,7 +129,56 @@ def test_the_lines_come_in_order_and_everything_ends_idle():
 def test_a_plan_past_a_limit_is_refused(values, name):
     awg, daq = AwgLimits(8, 1_000_000, 62.5e6, 5.0), DaqLimits(1e6, 10.0, 8)
     good, bad = settings_with(run__seed=1), settings_with(run__seed=1, **values)
-    check_shots(make_plan(good).shots, make_plan(good).signal, good, awg, daq)
+    Compiler(make_plan(good).signal, good, awg, daq).check(make_plan(good).shots)
     with pytest.raises(SettingError) as raised:
-        check_shots(make_plan(bad).shots, make_plan(bad).signal, bad, awg, daq)
+        Compiler(make_plan(bad).signal, bad, awg, daq).check(make_plan(bad).shots)
     assert raised.value.name == name
+
+
+def test_any_pulses_give_the_samples_of_their_sum():
+    """Short, overlapping and out of order, with their edges anywhere in a sample."""
+    settings, rng = settings_with(), np.random.default_rng(1)
+    draws = rng.uniform([-1e-5, 3e-8, 0, -360], [5e-4, 4e-6, 5e3, 360], (200, 4))
+    pulses = tuple(RfPulse(start_s=s, duration_s=d, rabi_hz=r, phase_deg=p) for s, d, r, p in draws)
+    shot = Shot(kind="calibration", rf=pulses)
+    compiled = compile_shot(shot, None, settings)
+    step_s, timeline = 1 / compiled.rf_rate_hz, compiled.timeline
+    opens_s = timeline.time_s(timeline.rf_trigger) + step_s * np.arange(timeline.rf_samples)
+    phase = 2 * np.pi * carrier_hz(shot, settings) * (opens_s + step_s / 2)
+    expected_v = sum(
+        (np.clip(pulse.end_s - opens_s, 0, step_s) - np.clip(pulse.start_s - opens_s, 0, step_s))
+        * (peak_volts(pulse, shot, settings) / step_s)
+        * np.cos(phase + np.radians(pulse.phase_deg))
+        for pulse in pulses
+    )
+    assert compiled.rf_v == pytest.approx(expected_v, abs=1e-6)
+    assert np.array_equal(compiled.rf_v == 0, expected_v == 0)
+
+
+def test_the_limits_are_those_of_the_samples():
+    def peak_v(phase_deg):
+        pulses = [RfPulse(start_s=0, duration_s=1e-3, rabi_hz=25e3, phase_deg=p) for p in (0, phase_deg)]
+        settings = settings_with(limits__rf_on_ms=1)
+        return np.abs(compile_shot(Shot(kind="calibration", rf=pulses), None, settings).rf_v).max()
+
+    assert peak_v(90) == pytest.approx(2.5 * 2**0.5, rel=0.01)
+    with pytest.raises(SettingError, match=r"5.03 V, over limits.rf_peak_v"):
+        peak_v(0)
+
+
+@pytest.mark.parametrize(
+    "shot",
+    [
+        Shot(kind="calibration", rf=(RfPulse(start_s=0, duration_s=7.0, rabi_hz=1e3),)),
+        Shot(kind="calibration", coil=Signal(pulses=(Pulse(start_s=0, duration_s=70.0),))),
+    ],
+)
+def test_a_huge_shot_is_refused_before_it_is_allocated(shot):
+    compiler = Compiler(None, settings_with())
+    tracemalloc.start()
+    try:
+        with pytest.raises(SettingError, match="a shot needs"):
+            compiler.compile(shot)
+        assert tracemalloc.get_traced_memory()[1] < 1e6
+    finally:
+        tracemalloc.stop()

@@ -12,8 +12,8 @@ from spinscope.acquisition.shooting import shoot
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.imaging.frames import Frames
 from spinscope.sensor.shots import Shot
-from spinscope.sequence.compiler import compile_shot
-from spinscope.sequence.limits import check_shots, within_limit
+from spinscope.sequence.compiler import Compiler
+from spinscope.sequence.limits import within_limit
 from spinscope.settings.schema import Settings
 from spinscope_drivers.config import LINE_ROLES
 
@@ -66,12 +66,11 @@ class ManualControl:
 
     def take_image(self, settings: Settings) -> Frames:
         """A whole shot with no RF and no signal. It is not saved."""
-        shot = Shot(kind="calibration")
-        check_shots([shot], None, settings)
+        compiled = Compiler(None, settings).compile(Shot(kind="calibration"))
         with self._claimed() as claim:
             try:
                 self._bench.make_safe()
-                capture = shoot(claim, compile_shot(shot, None, settings), settings, lambda phase: None)
+                capture = shoot(claim, compiled, settings, lambda phase: None)
             finally:
                 self._bench.make_safe()
         if capture.failure is not None:

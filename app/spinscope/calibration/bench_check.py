@@ -12,7 +12,7 @@ from spinscope.acquisition.schedule import unplanned_shots
 from spinscope.calibration.accepting import describe_age
 from spinscope.calibration.idle_cycle import FRAMES, collect_frames, frame_problem, idle_program, play
 from spinscope.errors import InputError
-from spinscope.sequence.limits import check_shots
+from spinscope.sequence.compiler import Compiler
 from spinscope.sequence.plan import make_plan
 from spinscope.settings.schema import Settings
 from spinscope_drivers.twin_config import FaultConfig
@@ -131,9 +131,8 @@ class _Checker:
         limits = {device: getattr(self._rig, device).limits for device in known}
         try:
             plan = make_plan(self._settings)
-            check_shots(
-                [*plan.shots, *unplanned_shots(self._settings)], plan.signal, self._settings, **limits
-            )
+            shots = [*plan.shots, *unplanned_shots(self._settings)]
+            Compiler(plan.signal, self._settings, **limits).check(shots)
         except InputError as error:
             self.add("settings", "plan", "problem", str(error))
             return
