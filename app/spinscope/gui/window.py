@@ -33,7 +33,7 @@ class Window(QMainWindow):
         self.run_bar = RunBar(context)
         self.notice_board = NoticeBoard(context.notices)
         self.workspace_tabs = self._workspace_tabs()
-        self.menus = build_menus(self)
+        self.menus = build_menus(self, context, self.desk, self.controls, self.run_bar)
         top = row(self.menus, self.workspace_tabs, None, spacing=24)
         top.setAlignment(self.menus, Qt.AlignmentFlag.AlignVCenter)
         parts = column(top, self.controls, self.notice_board, self.desk, self.run_bar, spacing=0)

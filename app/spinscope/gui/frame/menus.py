@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction, QKeySequence
-from PyQt6.QtWidgets import QMenu, QMenuBar
+from PyQt6.QtWidgets import QMenu, QMenuBar, QWidget
 
-from spinscope.gui.state.context import SAVING, USUAL_POINT_SIZE
+from spinscope.gui.frame.control_bar import ControlBar
+from spinscope.gui.frame.desk import Desk
+from spinscope.gui.frame.run_bar import RunBar
+from spinscope.gui.state.context import SAVING, USUAL_POINT_SIZE, Context
 from spinscope.gui.theme import DARK, LIGHT
 from spinscope.gui.widgets import dialogs
 from spinscope.storage.library import runs_folder
@@ -17,19 +20,20 @@ from spinscope.version import VERSION
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import Snapshot
-    from spinscope.gui.window import Window
 
 Entry = tuple[str, str, Callable[[], object]] | None
 """Text, shortcut and action. None is a separator."""
 
 
-def build_menus(window: "Window") -> QMenuBar:
+def build_menus(
+    window: QWidget, context: Context, desk: Desk, controls: ControlBar, run_bar: RunBar
+) -> QMenuBar:
     bar = QMenuBar()
     bar.setNativeMenuBar(False)
     menus = {
-        "&File": _file(window),
-        "&Run": _run(window),
-        "&View": _view(window),
+        "&File": _file(window, context),
+        "&Run": _run(context, controls),
+        "&View": _view(window, context, desk, run_bar),
         "&Help": _help(window, bar),
     }
     for title, entries in menus.items():
@@ -39,7 +43,7 @@ def build_menus(window: "Window") -> QMenuBar:
         bar.addMenu(menu)
         if title == "&View":
             panels = QMenu("&Panels", menu)
-            panels.addActions(filter(None, (dock.toggleViewAction() for dock in window.desk.docks.values())))
+            panels.addActions(filter(None, (dock.toggleViewAction() for dock in desk.docks.values())))
             menu.addMenu(panels)
         for entry in entries:
             menu.addAction(_action(entry, menu))
@@ -60,9 +64,7 @@ def _action(entry: Entry, menu: QMenu) -> QAction:
     return action
 
 
-def _file(window: "Window") -> list[Entry]:
-    context = window.context
-
+def _file(window: QWidget, context: Context) -> list[Entry]:
     def open_run() -> None:
         dialogs.ask_folder(window, "Open a run", runs_folder(context.draft.settings), context.viewer.open)
 
@@ -93,9 +95,9 @@ def _export(snapshot: "Snapshot", out: Path, _: object) -> str:
     return f"Wrote the tables and the report to {out}"
 
 
-def _run(window: "Window") -> list[Entry]:
-    controls, queue = window.controls, window.context.queue
-    if window.context.read_only:
+def _run(context: Context, controls: ControlBar) -> list[Entry]:
+    queue = context.queue
+    if context.read_only:
         return []
     return [
         ("&Start", "F5", controls.start.click),
@@ -109,8 +111,7 @@ def _run(window: "Window") -> list[Entry]:
     ]
 
 
-def _view(window: "Window") -> list[Entry]:
-    context, desk, bar = window.context, window.desk, window.run_bar
+def _view(window: QWidget, context: Context, desk: Desk, bar: RunBar) -> list[Entry]:
     workspaces: list[Entry] = [
         (name, f"Ctrl+{number}", partial(desk.switch_to, name))
         for number, name in enumerate(desk.workspaces, 1)
@@ -136,7 +137,7 @@ def _view(window: "Window") -> list[Entry]:
     ]
 
 
-def _help(window: "Window", bar: QMenuBar) -> list[Entry]:
+def _help(window: QWidget, bar: QMenuBar) -> list[Entry]:
     def shortcuts() -> None:
         lines = [
             f"{action.shortcut().toString()}\t{action.text().replace('&', '')}"
