@@ -55,7 +55,7 @@ PANELS = (
     PanelSpec("Best lambda", "tuning:TuningPanel", Studies=(0, 0)),
     PanelSpec("Devices", "devices:DevicesPanel", Apparatus=(0, 0)),
     PanelSpec("Settings", "settings_editor:SettingsPanel", Apparatus=(0, 0)),
-    PanelSpec("Instrument check", "check:CheckPanel", Calibrate=(0, 0)),
+    PanelSpec("Instrument check", "instrument_check:CheckPanel", Calibrate=(0, 0)),
     PanelSpec("Calibration", "calibration:CalibrationPanel", Calibrate=(1, 0)),
     PanelSpec("Waveform", "waveform:WaveformPanel", Operate=(1, 0), Watch=(1, 0), Replay=(1, 0)),
     PanelSpec("Coefficients", "coefficients:CoefficientsPanel", Operate=(1, 1), Watch=(1, 1), Replay=(1, 1)),
