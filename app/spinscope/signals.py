@@ -26,6 +26,8 @@ class Trace(Record):
 
     times_s: tuple[float, ...]
     values_hz: tuple[float, ...]
+    notes: tuple[str, ...] = ()
+    """What had to be assumed in reading it from a table. Whatever uses the trace must show them."""
 
     @model_validator(mode="after")
     def _is_a_function_of_time(self) -> Self:
@@ -50,6 +52,10 @@ class Signal(Record):
         for pulse in self.pulses:
             total += pulse.field_hz(time_s)
         return total
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return () if self.trace is None else self.trace.notes
 
     @property
     def span_s(self) -> tuple[float, float]:

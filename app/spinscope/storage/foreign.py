@@ -39,6 +39,7 @@ class ForeignFolder:
 
     def __init__(self, path: Path, manifest: Manifest, shots: list[ShotSource], problems: list[str]) -> None:
         self.path = path
+        self.notes: tuple[str, ...] = ()
         self._manifest = manifest
         self._shots = shots
         self._problems = problems
