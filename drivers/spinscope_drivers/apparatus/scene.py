@@ -1,16 +1,18 @@
 """One playing of the card, as the atoms and the camera meet it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from spinscope_drivers.apparatus import optics
+from spinscope_drivers.apparatus.broadband import broadband_field_hz
 from spinscope_drivers.apparatus.cables import Playback, RfOutput
 from spinscope_drivers.apparatus.hidden import Hidden
 from spinscope_drivers.apparatus.optics import Cloud, Optics
 from spinscope_drivers.apparatus.presets import NoiseModel
+from spinscope_drivers.apparatus.rf_spread import cloud_parts
 from spinscope_drivers.apparatus.spins import final_populations
 from spinscope_physics.arrays import Floats, Pixels
 
@@ -19,6 +21,8 @@ _THERMAL_UM_PER_S = 9.78e3
 """Rb-87 at 1 uK."""
 _GRADIENT_UM_PER_S2 = optics.SEPARATION_UM / (4e-3 * 12e-3)
 _FRINGE_JITTER_RAD = 0.3
+# Separate random streams, so that turning one noise on leaves the others alone.
+_COUNTS, _FRAME, _FRINGES, _RF_GAIN, _BROADBAND = range(5)
 
 
 @dataclass(frozen=True)
@@ -41,36 +45,49 @@ class Scene:
     @cached_property
     def populations(self) -> Floats:
         """When the gradient parts the states, or the probe scatters them."""
-        playback, lines = self.playback, self.playback.lines
+        playback, lines, noise = self.playback, self.playback.lines, self.noise
         until_s = min(lines["gradient"].first_s, lines["probe"].first_s, playback.duration_s)
         steps = min(playback.coil_v.size, math.ceil(until_s / playback.step_s) + 1)
         from_crest_s = self.start_s - self.hidden.mains_crest_s + (np.arange(steps) + 0.5) * playback.step_s
         field_hz = self.larmor_hz + self.hidden.coil_hz_per_v * playback.coil_v[:steps]
-        field_hz += self.noise.mains_field_hz(from_crest_s, self.mains_hz)
-        return final_populations(
-            playback,
-            self.rf,
-            field_hz,
-            until_s=until_s,
-            quadratic_hz=self.noise.quadratic_hz,
-            hidden=self.hidden,
+        field_hz += noise.mains_field_hz(from_crest_s, self.mains_hz)
+        if noise.broadband_hz:
+            band = noise.broadband_hz, noise.broadband_band_hz
+            field_hz += broadband_field_hz(*band, playback.step_s, steps, self._rng(_BROADBAND))
+        rabi_hz_per_v, populations = (
+            self.hidden.rabi_hz_per_v * noise.rf_gain(self._rng(_RF_GAIN)),
+            np.zeros(3),
         )
+        cycles = rabi_hz_per_v * self._rf_volt_seconds(until_s) if noise.rabi_spread else 0.0
+        for gain, share in cloud_parts(noise.rabi_spread, cycles):
+            hidden = replace(self.hidden, rabi_hz_per_v=gain * rabi_hz_per_v)
+            populations += share * final_populations(
+                playback, self.rf, field_hz, until_s=until_s, quadratic_hz=noise.quadratic_hz, hidden=hidden
+            )
+        return noise.mixed(populations)
+
+    def _rf_volt_seconds(self, until_s: float) -> float:
+        """The area under the RF's envelope. A sine's mean size is 2/pi of its peak."""
+        if self.rf is None:
+            return 0.0
+        played_s = until_s if self.rf.starts_on == "always" else self.rf.samples_v.size / self.rf.rate_hz
+        return math.pi / 2 * float(np.abs(self.rf.samples_v).mean()) * played_s
 
     @cached_property
     def counts(self) -> Floats:
         """The atoms that end in m = +1, 0 and -1."""
-        rng, expected = self._rng(0), self.atoms * self.populations
+        rng, expected = self._rng(_COUNTS), self.atoms * self.populations
         if counted := self.noise.counted_atoms:
             return np.asarray(rng.poisson(counted * self.populations) * (self.atoms / counted))
         return rng.poisson(expected).astype(np.float64) if self.noise.atom_spread else expected
 
     def expose(self, view: Optics, start_s: float, duration_s: float) -> Pixels:
         """The frame of a camera whose shutter was open then."""
-        rng, probe = self._rng(1, round(start_s * 1e9)), self.playback.lines["probe"]
+        rng, probe = self._rng(_FRAME, round(start_s * 1e9)), self.playback.lines["probe"]
         lit_s = probe.high_s(start_s, start_s + duration_s)
         if not lit_s or not self.probe_brightness:
             return optics.digitise(np.zeros(view.shape, dtype=np.float32), self.noise.camera_noise, rng)
-        phases = self._rng(2).uniform(0, 2 * np.pi, optics.FRINGE_COUNT)
+        phases = self._rng(_FRINGES).uniform(0, 2 * np.pi, optics.FRINGE_COUNT)
         phases += rng.normal(0, _FRINGE_JITTER_RAD, optics.FRINGE_COUNT)
         intensity = view.probe(self.probe_brightness, self.noise.fringe_depth, phases)
         # The first light that the atoms meet blows them away.
@@ -88,7 +105,7 @@ class Scene:
         trap_um, axis = view.layout(self.hidden)
         return [
             Cloud(float(atoms), trap_um + self.drift_um + spin * apart_um * axis, width_um)
-            for spin, atoms in zip((1, 0, -1), self.counts, strict=True)
+            for spin, atoms in zip((1, 0, -1), self.counts * self.noise.efficiencies, strict=True)
         ]
 
     def _rng(self, *purpose: int) -> np.random.Generator:

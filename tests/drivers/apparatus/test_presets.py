@@ -39,9 +39,9 @@ def test_paper_counts_a_thousand_atoms():
 def test_each_part_of_a_preset_can_be_overridden_alone():
     lab = noise_model(TwinConfig(), 603e3)
     assert lab.quadratic_hz == pytest.approx(53.3, abs=0.05)
-    for field in fields(NoiseModel):
-        value = 0.25 if field.name != "counted_atoms" else 7
-        assert noise_model(TwinConfig(**{field.name: value}), 603e3) == replace(lab, **{field.name: value})
+    for name in {field.name for field in fields(NoiseModel)} - {"mains", "efficiencies"}:
+        value = 7 if name in ("counted_atoms", "broadband_band_hz") else 0.04
+        assert noise_model(TwinConfig(**{name: value}), 603e3) == replace(lab, **{name: value})
     assert noise_model(TwinConfig(preset="paper", counted_atoms=0, bias_sd_hz=0), 603e3) == NoiseModel()
 
 
