@@ -1,32 +1,43 @@
 """Shots in bulk, under the noise that [twin] describes but without instruments or images."""
 
+import math
 from collections.abc import Sequence
+from typing import cast, get_args
 
 import numpy as np
 from scipy.signal import lfilter
 
 from spinscope.errors import InputError
-from spinscope.recovery.measurements import Kind, Measurements, from_polarisation
-from spinscope.sensor.prediction import predict_populations, predict_sweeps
-from spinscope.sensor.shots import ramsey_shot
+from spinscope.recovery.measurements import Kind, Measurements, from_counts
+from spinscope.sensor.prediction import predict_sweeps
+from spinscope.sensor.shots import Shot, ramsey_shot, sine_shot
+from spinscope.sequence.protocols import protocol_of
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal, random_pulses
+from spinscope.studies.counting_noise import count_atoms
+from spinscope.studies.exact_shots import exact_populations
 from spinscope_drivers.apparatus.presets import noise_model
 from spinscope_physics.arrays import Floats
 from spinscope_physics.units import NT_PER_HZ
 
-IMAGING_SIGMA = 0.004
-"""What the twin's camera noise and fringes add to the polarisation."""
+_MAINS_TABLE_POINTS = 4096
 
 
 class Simulator:
+    """A calibrated rig: its resonance, gains, timing and polarity are right, but for twin.rabi_error."""
+
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.grid = settings, settings.grid.build()
-        self.noise = noise_model(settings.twin, settings.sensor.larmor_hz)
-        # A calibrated apparatus reads with the right sign, whatever its phase and polarity.
-        self.sensor = settings.sensor.replace(readout_phase_deg=90.0)
-        middles_s = (np.arange(1000, dtype=np.float64) + 0.5) * self.grid.duration_s / 1000
-        self._mean_mains_hz = float(self._mains_from_start_hz(middles_s).mean())
+        polarity = 1 if math.sin(math.radians(settings.sensor.readout_phase_deg)) >= 0 else -1
+        self.settings = settings.replace(calibration=settings.calibration.replace(polarity=polarity))
+        self.grid, self.noise = settings.grid.build(), noise_model(settings.twin, settings.sensor.larmor_hz)
+        self.larmor_hz = settings.sensor.larmor_hz + settings.calibration.larmor_offset_hz
+        memory_s = self.noise.bias_memory_s
+        self._bias_kept = math.exp(-settings.timing.load_s / memory_s) if memory_s > 0 else 0.0
+
+        mains_hz, half_s = settings.timing.mains_hz, self.grid.duration_s / 2
+        self._mains_times_s = np.linspace(0, 1 / mains_hz, _MAINS_TABLE_POINTS + 1)
+        self._mains_table_hz = self.noise.mains_field_hz(self._mains_times_s - half_s, mains_hz)
+        self._mains_table_hz -= self.mains_hz((np.arange(1000.0) + 0.5) * half_s / 500).mean()
 
     def random_signal(self, rng: np.random.Generator, count: int, amplitude_spread: float = 0.0) -> Signal:
         """That many of the pulses that [signal] describes, anywhere."""
@@ -43,20 +54,31 @@ class Simulator:
         except ValueError as error:
             raise InputError(f"signal.pulse_us: {error}") from None
 
-    def detunings_hz(self, rng: np.random.Generator, runs: int, shots: int) -> Floats:
-        """The bias error [run, shot], for shots in the order in which they are taken."""
-        memory_s = self.noise.bias_memory_s
-        kept = np.exp(-self.settings.timing.load_s / memory_s) if memory_s > 0 else 0.0
-        kicks = rng.normal(0, self.noise.bias_sd_hz, (runs, shots))
-        kicks[:, 1:] *= np.sqrt(1 - kept**2)
-        return np.asarray(lfilter([1.0], [1.0, -kept], kicks, axis=1))
+    def detunings_hz(
+        self, rng: np.random.Generator, runs: int, shots: int, after_hz: float | None = None
+    ) -> Floats:
+        """The bias error [run, shot], for shots in the order of taking. `after_hz` is the one before them."""
+        kicks, fresh = rng.normal(0, self.noise.bias_sd_hz, (runs, shots)), math.sqrt(1 - self._bias_kept**2)
+        kicks[:, 1:] *= fresh
+        if after_hz is not None:
+            kicks[:, :1] = fresh * kicks[:, :1] + self._bias_kept * after_hz
+        return np.asarray(lfilter([1.0], [1.0, -self._bias_kept], kicks, axis=1))
 
     def mains_hz(self, time_s: Floats) -> Floats:
         """Sensing is centred on the crest, and the carrier is tuned to the mean field during it."""
-        return self._mains_from_start_hz(time_s) - self._mean_mains_hz
+        return np.asarray(
+            np.interp(time_s % self._mains_times_s[-1], self._mains_times_s, self._mains_table_hz)
+        )
 
-    def _mains_from_start_hz(self, time_s: Floats) -> Floats:
-        return self.noise.mains_field_hz(time_s - self.grid.duration_s / 2, self.settings.timing.mains_hz)
+    def run(self, signal: Signal, rng: np.random.Generator) -> "SimulatedRun":
+        """For shots of any kind, all at once or one by one."""
+        return SimulatedRun(self, signal, rng)
+
+    def populations(self, shot: Shot, signal: Signal, bias_hz: float, rng: np.random.Generator) -> Floats:
+        """Over the whole cloud, before contrast is lost and the atoms are counted."""
+        return exact_populations(
+            shot, signal, self.noise, rng, larmor_hz=self.larmor_hz, bias_hz=bias_hz, mains_hz=self.mains_hz
+        )
 
     def sweeps(
         self,
@@ -66,36 +88,80 @@ class Simulator:
         detunings_hz: Floats | None = None,
     ) -> list[Measurements]:
         """A run of sine shots for each signal, at that row of frequencies."""
-        populations = predict_sweeps(
-            signals,
-            frequencies_hz,
-            self.detunings_hz(rng, *frequencies_hz.shape) if detunings_hz is None else detunings_hz,
-            self.grid,
-            self.sensor,
-            quadratic_hz=self.noise.quadratic_hz,
-            background_hz=self.mains_hz if self.noise.mains_scale else None,
-        )
-        return [self.count("sine", *run, rng) for run in zip(frequencies_hz, populations, strict=True)]
+        runs, shots = frequencies_hz.shape
+        detunings_hz = self.detunings_hz(rng, runs, shots) if detunings_hz is None else detunings_hz
+        populations = self._sine_populations(signals, frequencies_hz, detunings_hz, rng).reshape(-1, 3)
+        counts, covariances = count_atoms(populations, self.noise, self.settings.imaging, rng)
+        every = from_counts("sine", frequencies_hz.flatten(), counts, self.settings, covariances=covariances)
+        return [every.take(slice(run * shots, (run + 1) * shots)) for run in range(runs)]
 
     def ramsey(self, signal: Signal, rng: np.random.Generator) -> Measurements:
-        """Every window, shuffled. The mains stands still during one."""
-        centres_s = rng.permutation(self.grid.times_s)
-        detunings_hz = self.detunings_hz(rng, 1, len(centres_s))[0] + self.mains_hz(centres_s)
-        fields = {"larmor_hz": self.sensor.larmor_hz, "quadratic_hz": self.noise.quadratic_hz}
-        populations = [
-            predict_populations(ramsey_shot(centre_s, self.sensor), signal, detuning_hz=detuning_hz, **fields)
-            for centre_s, detuning_hz in zip(centres_s.tolist(), detunings_hz.tolist(), strict=True)
-        ]
-        return self.count("ramsey", centres_s, np.array(populations), rng)
+        """Every window, shuffled."""
+        run, centres_s = self.run(signal, rng), rng.permutation(self.grid.times_s).tolist()
+        run.take([ramsey_shot(centre_s, self.settings.sensor) for centre_s in centres_s])
+        return run.measurements()
 
-    def count(
-        self, kind: Kind, positions: Floats, populations: Floats, rng: np.random.Generator
-    ) -> Measurements:
-        atoms = (self.noise.counted_atoms or self.noise.atoms) * np.maximum(populations, 0)
-        noisy = self.noise.counted_atoms or self.noise.camera_noise
-        plus, zero, minus = (rng.poisson(atoms) if noisy else atoms).T
-        total = np.maximum(plus + zero + minus, 1)
-        polarisation, imaging = (plus - minus) / total, IMAGING_SIGMA * self.noise.camera_noise
-        sigma = np.sqrt(np.maximum((plus + minus) / total - polarisation**2, 1 / total) / total + imaging**2)
-        polarisation += rng.normal(0, imaging, len(positions))
-        return from_polarisation(kind, positions, polarisation, sigma, self.grid, self.sensor)
+    def _sine_populations(
+        self,
+        signals: Sequence[Signal],
+        frequencies_hz: Floats,
+        detunings_hz: Floats,
+        rng: np.random.Generator,
+    ) -> Floats:
+        noise, sensor = self.noise, self.settings.sensor
+        if not (noise.rabi_error or noise.rabi_jitter or noise.rabi_spread or noise.broadband_hz):
+            # The shots share their readout and their field but for the bias, which is far quicker.
+            return predict_sweeps(
+                signals,
+                frequencies_hz,
+                detunings_hz,
+                self.grid,
+                sensor.replace(larmor_hz=self.larmor_hz),
+                quadratic_hz=noise.quadratic_hz,
+                background_hz=self.mains_hz if noise.mains_scale else None,
+            )
+        populations = np.empty((*frequencies_hz.shape, 3))
+        for (run, index), frequency_hz in np.ndenumerate(frequencies_hz):
+            shot = sine_shot(float(frequency_hz), self.grid, sensor)
+            populations[run, index] = self.populations(shot, signals[run], detunings_hz[run, index], rng)
+        return populations
+
+
+class SimulatedRun:
+    """One signal, and a bias that drifts on from each shot to the next."""
+
+    def __init__(self, simulator: Simulator, signal: Signal, rng: np.random.Generator) -> None:
+        self._simulator, self._signal, self._rng = simulator, signal, rng
+        self._shots: list[Shot] = []
+        self._counts, self._covariances = np.empty((0, 3)), np.empty((0, 3, 3))
+        self.biases_hz: list[float] = []
+        """The truth, for each shot taken."""
+
+    def take(self, shots: Sequence[Shot]) -> tuple[Floats, Floats]:
+        """Their counts [shot, 3] of m = +1, 0 and -1, and the imaging covariances [shot, 3, 3]."""
+        simulator, last_hz = self._simulator, self.biases_hz[-1] if self.biases_hz else None
+        biases_hz = simulator.detunings_hz(self._rng, 1, len(shots), last_hz)[0].tolist()
+        populations = [
+            simulator.populations(shot, self._signal, bias_hz, self._rng)
+            for shot, bias_hz in zip(shots, biases_hz, strict=True)
+        ]
+        counts, covariances = count_atoms(
+            np.reshape(populations, (-1, 3)), simulator.noise, simulator.settings.imaging, self._rng
+        )
+        self._shots += shots
+        self.biases_hz += biases_hz
+        self._counts = np.concatenate([self._counts, counts])
+        self._covariances = np.concatenate([self._covariances, covariances])
+        return counts, covariances
+
+    def measurements(self) -> Measurements:
+        """Of the shots so far. As in a real run, those that only track the bias or calibrate are left out."""
+        settings = self._simulator.settings
+        used = [index for index, shot in enumerate(self._shots) if shot.kind in get_args(Kind)]
+        shots = [self._shots[index] for index in used]
+        kinds = {cast(Kind, shot.kind) for shot in shots} or {protocol_of(settings).kind}
+        if len(kinds) > 1:
+            raise ValueError(f"one set of measurements cannot mix {' and '.join(sorted(kinds))} shots")
+        return from_counts(
+            kinds.pop(), shots, self._counts[used], settings, covariances=self._covariances[used]
+        )
