@@ -75,6 +75,12 @@ class SignalSettings(Record):
     file_nt_per_v: float | None = Field(
         default=None, description="The field for each volt, if that table was recorded in volts."
     )
+    file_channel: str = Field(
+        default="", description="Which of that table's channels, by heading or number. Blank for the first."
+    )
+    file_start_ms: float | None = Field(
+        default=None, description="The table's time at which sensing starts. Blank to play all of it."
+    )
 
     @model_validator(mode="after")
     def _counts_are_ordered(self) -> Self:

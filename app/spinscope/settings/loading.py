@@ -104,7 +104,9 @@ def _change(name: str, value: Any, place: str, *, commas_separate: bool = False)
     if name not in fields():
         raise SettingError(name, unknown_setting(name), place)
     if not isinstance(value, str | Path):
-        return Change(name, value, place)
+        value = value.tolist() if hasattr(value, "tolist") else value  # numpy's numbers and arrays.
+        is_list = get_origin(fields()[name].annotation) is tuple
+        return Change(name, (value,) if is_list and isinstance(value, int | float) else value, place)
     if _is_path(name):
         value = os.path.expanduser(value)  # noqa: PTH111 - no shell does it after an equals sign
     try:
