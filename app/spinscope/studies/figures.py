@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinscope.studies.comparison import Comparison
+from spinscope.studies.dressings import DressingStudy
 from spinscope.studies.output import write_output
 from spinscope.studies.shot_count import GOOD_AUC, ShotCurve
 from spinscope.studies.tuning import Tuning
@@ -76,6 +77,29 @@ def _draw_comparison(panels: Sequence[Axes], comparison: Comparison, colour: str
         axes.set_title(title, loc="left", fontsize="medium")
         axes.set_xlabel("Time (ms)")
     panels[0].set_ylabel("Field (nT)")
+
+
+def dressing_figure(studies: Sequence[DressingStudy]) -> Figure:
+    figure = Figure(figsize=(max(3.7 * len(studies), 6.5), 6), layout="constrained")
+    figure.suptitle(studies[0].caption, x=0.01, ha="left")
+    panels = figure.subplots(2, len(studies), sharex="col", sharey="row", squeeze=False)
+    for study, (lists, aucs) in zip(studies, panels.T, strict=True):
+        for (dressing, tallies), colour in zip(study.tallies.items(), _COLOURS, strict=False):
+            rights = [100 * tally.right_share for tally in tallies]
+            lists.plot(study.values, rights, "o-", ms=4, color=colour, label=dressing)
+            low, high = 100 * np.array([tally.right_range for tally in tallies]).T
+            lists.fill_between(study.values, low, high, color=colour, alpha=0.2, linewidth=0)
+            means = np.array([tally.mean_auc for tally in tallies], dtype=np.float64)
+            aucs.plot(study.values, means, "o-", ms=4, color=colour)
+        if study.axis.logarithmic:
+            aucs.set_xscale("log")
+            aucs.set_xticks(study.values, [f"{value:g}" for value in study.values])
+            aucs.set_xticks([], minor=True)
+        aucs.set_xlabel(study.axis.label)
+    panels[0, 0].set(ylabel="Right lists (%), with 95% interval", ylim=(-2, 102))
+    panels[1, 0].set(ylabel="Mean AUC", ylim=(0.4, 1.02))
+    panels[0, 0].legend(loc="best")
+    return figure
 
 
 def tuning_figure(tuning: Tuning) -> Figure:

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from io import StringIO
 from itertools import count
 from pathlib import Path
@@ -11,6 +12,7 @@ from spinscope.atomic import write_whole
 from spinscope.errors import InputError, writing_to
 from spinscope.recovery.json_record import result_record
 from spinscope.studies.comparison import Comparison
+from spinscope.studies.dressings import DressingStudy
 from spinscope.studies.shot_count import ShotCurve
 from spinscope.studies.tuning import Tuning
 from spinscope_physics.units import NT_PER_HZ
@@ -41,6 +43,22 @@ def study_record(curve: ShotCurve, comparison: Comparison) -> dict[str, Any]:
     }
 
 
+def dressing_record(study: DressingStudy) -> dict[str, Any]:
+    return {
+        "against": study.against,
+        "values": list(study.values),
+        "origin": "simulated",
+        "signals": study.signals,
+        "protocol": study.protocol,
+        "method": study.method,
+        "noise": study.noise,
+        **{
+            dressing: {name: [getattr(tally, name) for tally in tallies] for name in asdict(tallies[0])}
+            for dressing, tallies in study.tallies.items()
+        },
+    }
+
+
 def tuning_record(tuning: Tuning) -> dict[str, Any]:
     return {
         "lambda_hz": tuning.best_hz,
@@ -60,6 +78,26 @@ def save_study_table(curves: Sequence[ShotCurve], path: Path) -> None:
         for row in zip(curve.shots, curve.mean_auc, curve.sd_auc, curve.mean_rmse_hz * NT_PER_HZ, strict=True)
     )
     _save_rows(path, ("source", "origin", "method", "shots", "mean_auc", "sd_auc", "mean_rmse_nt"), rows)
+
+
+def save_dressing_table(studies: Sequence[DressingStudy], path: Path) -> None:
+    headings = ("right_share", "right_low", "right_high", "mean_auc", "intervals_held", "mean_shots")
+    rows = (
+        (
+            study.against,
+            value,
+            dressing,
+            t.right_share,
+            *t.right_range,
+            t.mean_auc,
+            t.intervals_held,
+            t.mean_shots,
+        )
+        for study in studies
+        for dressing, tallies in study.tallies.items()
+        for value, t in zip(study.values, tallies, strict=True)
+    )
+    _save_rows(path, ("against", "value", "dressing", *headings), rows)
 
 
 def save_tuning_table(tuning: Tuning, path: Path) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from spinscope.analysis.run_model import Progress
 from spinscope.errors import InputError
-from spinscope.recovery.estimators import recover, resolve_method
+from spinscope.recovery.estimators import resolve_method, waveform_hz
 from spinscope.recovery.lasso import solve_lasso_batch
 from spinscope.recovery.scoring import Target, shot_bound, target_of
 from spinscope.studies.progress import Meter
@@ -87,7 +87,7 @@ def _counts(sweep: Sweep, wanted: Sequence[int] | None) -> NDArray[np.intp]:
         if not wanted or min(wanted) < 1 or max(wanted) > total:
             raise InputError(f"{sweep.label} has {total} shots, so a subset has from 1 to {total}")
         return np.unique(np.array(wanted, dtype=np.intp))
-    if method_of(sweep) in ("fista", "dst"):
+    if method_of(sweep) in ("fista", "dst") and sweep.measurements.kind != "echo":
         spread = np.linspace(1, total, _MOST_COUNTS)
     else:
         spread = np.geomspace(min(4, total), min(total, 0.6 * sweep.settings.grid.points), _MOST_SLOW_COUNTS)
@@ -138,6 +138,6 @@ def _batch_fista(sweep: Sweep, chosen: NDArray[np.intp]) -> Floats:
 
 
 def _one_recovery(sweep: Sweep, chosen: NDArray[np.intp], method: str) -> Floats:
-    return recover(
-        sweep.measurements.take(chosen), sweep.settings.grid.build(), sweep.settings, method
-    ).field_hz[None]
+    return waveform_hz(sweep.measurements.take(chosen), sweep.settings.grid.build(), sweep.settings, method)[
+        None
+    ]

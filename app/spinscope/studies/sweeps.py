@@ -12,6 +12,7 @@ from spinscope.recovery.estimators import recover
 from spinscope.recovery.from_table import read_measurements
 from spinscope.recovery.measurements import Measurements
 from spinscope.sequence.plan import make_signal
+from spinscope.sequence.protocols import protocol_of
 from spinscope.settings.experiment import SignalSettings
 from spinscope.settings.schema import Settings
 from spinscope.signals import Pulse, Signal, Trace
@@ -47,10 +48,16 @@ def _simulated(settings: Settings, seed: int) -> Sweep:
             "signal.source = external: a simulation needs a signal. Name a run or a table instead."
         )
     rng, count = np.random.default_rng([seed, len(signal.pulses)]), len(signal.pulses)
-    [sweep] = simulator.sweeps([signal], rng.permutation(simulator.grid.frequencies_hz)[None], rng)
+    if settings.run.dressing == "echo":
+        # No set of echo shots is complete, so take as many as a plain sweep has.
+        run = simulator.run(signal, rng)
+        run.take(protocol_of(settings).shots(simulator.grid.points - 1, settings, rng))
+        sweep = run.measurements()
+    else:
+        [sweep] = simulator.sweeps([signal], rng.permutation(simulator.grid.frequencies_hz)[None], rng)
     label = Path(settings.signal.file).name if signal.trace else f"{count} pulse{'' if count == 1 else 's'}"
-    label = f"{label}, {settings.twin.preset} noise"
-    return Sweep(label, "simulated", settings, sweep, signal, simulator.ramsey(signal, rng))
+    label = f"{label}, {settings.twin.preset} noise" + (", echo" if sweep.kind == "echo" else "")
+    return Sweep(label, "simulated", simulator.settings, sweep, signal, simulator.ramsey(signal, rng))
 
 
 def read_sweep(
@@ -101,7 +108,11 @@ def _apparent_truth(path: Path, measurements: Measurements, settings: Settings) 
     duration_s = settings.recovery.pulse_us * 1e-6
     return Signal(
         pulses=tuple(
-            Pulse(start_s=pulse.start_s, amplitude_hz=pulse.amplitude_hz, duration_s=duration_s)
+            Pulse(
+                start_s=pulse.start_s,
+                amplitude_hz=pulse.amplitude_hz,
+                duration_s=pulse.duration_s or duration_s,
+            )
             for pulse in recovery.pulses
         )
     )

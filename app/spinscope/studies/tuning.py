@@ -93,6 +93,11 @@ def training_set(
     settings: Settings, count: int, rng: np.random.Generator
 ) -> tuple[list[Signal], list[Measurements]]:
     protocol, simulator, wanted = protocol_of(settings), Simulator(settings), settings.signal
+    if protocol.kind == "echo":
+        raise InputError(
+            "run.dressing = echo: tuning is for plain shots. On echo shots FISTA picks its own lambda; "
+            "to try another, set recovery.lambda_hz and run `spinscope study`."
+        )
     if protocol.kind != "sine" or protocol.adaptive:
         raise InputError(
             f"run.protocol = {settings.run.protocol}: tuning needs compressive, complete or informative"
