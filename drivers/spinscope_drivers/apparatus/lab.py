@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,8 @@ class ShotTruth:
     bias_hz: float
     """Drift and jumps, without the hidden offset."""
     start_s: float
+    counts: Floats
+    """The atoms that ended in each state."""
 
 
 class SimulatedLab:
@@ -98,7 +100,7 @@ class SimulatedLab:
             return None
         scene, faults = self._last
         bias_hz = scene.larmor_hz - self._larmor_hz - scene.hidden.larmor_offset_hz
-        return ShotTruth(scene.populations, scene.atoms, faults, bias_hz, scene.start_s)
+        return ShotTruth(scene.populations, scene.atoms, faults, bias_hz, scene.start_s, scene.counts)
 
     def pass_time(self, duration_s: float) -> None:
         with self._lock:
@@ -146,6 +148,8 @@ class SimulatedLab:
             playback = Playback(step_s, current_v, trace_lines(port, self._lines, step_s, self.wiring))
             self._maybe_jump(rng.uniform(-1, 1))
             scene = self._scene(playback, rng, self._take_atoms(playback, rng), self._probe_brightness())
+            if playback.lines["awg_trigger"].edges_s() and self.faults.strikes("awg_missed_trigger"):
+                scene = replace(scene, rf=None)
             self.camera_input(scene)
             self._last = (scene, self.faults.end_attempt())
             self._coil_v, self._lines = float(coil_v[-1]), int(port[-1])

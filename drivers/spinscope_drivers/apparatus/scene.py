@@ -90,8 +90,8 @@ class Scene:
         phases = self._rng(_FRINGES).uniform(0, 2 * np.pi, optics.FRINGE_COUNT)
         phases += rng.normal(0, _FRINGE_JITTER_RAD, optics.FRINGE_COUNT)
         intensity = view.probe(self.probe_brightness, self.noise.fringe_depth, phases)
-        # The first light that the atoms meet blows them away.
-        if self.atoms and probe.first_s >= start_s:
+        # The first pulse of light casts their shadow for as long as it lasts, and blows them away.
+        if self.atoms and start_s < probe.falls_s[0]:
             intensity = optics.transmit(intensity, view.optical_density(self._clouds(view, probe.first_s)))
         light_counts = intensity * np.float32(optics.SATURATION_COUNTS * lit_s / optics.NOMINAL_PROBE_S)
         return optics.digitise(light_counts, self.noise.camera_noise, rng)
