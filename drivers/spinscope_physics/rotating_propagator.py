@@ -30,8 +30,8 @@ about.
 """
 STEP_COLUMNS = 11
 
-# Rows of the flat work array. Fixed offsets let the compiler see that they never overlap. A state has six rows,
-# the real parts of x, y and z and then the imaginary. A pair of W's has four: real and imaginary, for k = 1, 2.
+# Rows of the flat work array. Fixed offsets let the compiler see that they never overlap. A state has six
+# rows: the real parts of x, y and z, then the imaginary. W has four: real and imaginary, for k = 1 and 2.
 _STATE, _FIRST, _SECOND = 0, 6 * LANES, 12 * LANES
 _LAST_W, BY_SCALE, BY_PI_HALF, BIAS_HZ, SCALE = (row * LANES for row in (18, 22, 26, 30, 31))
 WORK_SIZE = 32 * LANES

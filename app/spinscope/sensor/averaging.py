@@ -83,7 +83,7 @@ def average_shots(
 
 @kernel
 def _choose_nodes(rig: Floats, rabi_hz: float, reach_rad: float) -> tuple[float, int, int]:
-    """The s.d. of the gain over shots and cloud together, and the numbers of nodes for the bias and for it."""
+    """The gain's s.d. over shots and cloud together, and the numbers of nodes for bias and gain."""
     gain_sd = math.sqrt(rig[at.RABI_JITTER] ** 2 + max(rig[at.RABI_SPREAD2], 0.0))
     if gain_sd > 0:
         gain_sd = max(gain_sd, _LEAST_GAIN_RAD / max(reach_rad, 1.0))
@@ -144,10 +144,9 @@ def _summarise(
     scatter: Floats,
     by_rig: Floats,
 ) -> None:
-    """The moments of the nodes' readings.
+    """The moments of the nodes' readings, with the scatter split into the bias's part and the jitter's.
 
-    For a Gaussian z of variance v, the derivative of the mean of f with respect to log v is the mean of
-    f (z^2 / v - 1) / 2. So the same nodes show how the scatter would change with each noise.
+    For a Gaussian z of variance v, the derivative of the mean of f by v is the mean of f (z^2/v - 1) / (2 v).
     """
     for i in range(biases):
         for j in range(gains):
@@ -161,7 +160,6 @@ def _summarise(
         for j in range(gains):
             first += gain_rule[1, j] * readings[i * gains + j, 0]
             second += gain_rule[1, j] * readings[i * gains + j, 1]
-        of_bias = (bias_rule[0, i] ** 2 - 1) / 2 if biases > 1 else 0.0
         for j in range(gains):
             weight, of_gain = bias_rule[1, i] * gain_rule[1, j], (gain_rule[0, j] ** 2 - 1) / 2
             by_bias = first - mean[0], second - mean[1]
@@ -170,10 +168,7 @@ def _summarise(
             for k in range(2):
                 by_rig[k, at.RABI_SPREAD2] += weight * of_gain * per_variance * by_gain[k]
                 for n in range(2):
-                    part = weight * (by_bias[k] * by_bias[n] + jitter_share * by_gain[k] * by_gain[n])
-                    whole = weight * (by_bias[k] + by_gain[k]) * (by_bias[n] + by_gain[n])
-                    scatter[0, k, n] += part
-                    scatter[1, k, n] += part * of_bias
-                    scatter[2, k, n] += whole * of_gain * jitter_share
+                    scatter[0, k, n] += weight * by_bias[k] * by_bias[n]
+                    scatter[1, k, n] += weight * by_gain[k] * by_gain[n] * jitter_share
     mean[1] -= (1 - jitter_share) * within / (2 * rig[at.CONTRAST])
     by_rig[1, at.RABI_SPREAD2] -= per_variance * within / (2 * rig[at.CONTRAST])

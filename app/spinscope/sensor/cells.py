@@ -19,7 +19,7 @@ _NODES, _WEIGHTS = (each / 2 for each in np.polynomial.legendre.leggauss(3))
 
 @dataclass(frozen=True)
 class Cells:
-    """A field is an array [..., cell, 2]: its mean over each cell, and its rise from one edge to the other."""
+    """A field is an array [..., cell, 2]: its mean over each cell, and its rise across it."""
 
     first_s: float
     width_s: float
@@ -57,7 +57,7 @@ class Cells:
         rows = [
             (rf.start_s, rf.end_s, rf.rabi_hz, math.radians(rf.phase_deg), rf.is_pi_half) for rf in shot.rf
         ]
-        starts_s, ends_s, rabis_hz, phases, is_pi_half = np.array(rows or [(0.0, 0.0, 0.0, 0.0, 0.0)]).T
+        starts_s, ends_s, rabis_hz, phases, is_pi_half = np.array(rows or [(0.0, 0.0, 0.0, 0.0, False)]).T
         # In cells, and rounded, so that the end of one pulse and the start of the next are one edge.
         switches = np.round((np.concatenate([starts_s, ends_s]) - self.first_s) / self.width_s, 7)
         edges = np.union1d(switches, np.arange(math.ceil(switches.min()), switches.max()))

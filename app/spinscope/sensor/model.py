@@ -30,15 +30,17 @@ class Response:
     """
 
     mean: Floats
-    covariance: Floats
-    """[..., reading]: from shot to shot. The counts' own errors are not in it."""
-    by_noise: Floats
-    """[rig, shot, noise, reading, reading]: its derivative by the log variance of each of the rig's `NOISES`.
-    """
+    scatter: Floats
+    """[rig, shot, noise, reading, reading]: the covariance from each of the rig's `NOISES`."""
     by_rig: Floats
     """[..., place in `Rig.vector`]: the mean's derivatives. Those by q and by the noises are left at zero."""
     by_field: Singles
     """[..., cell, 2]: the mean's derivative by the field. This is the shot's sensing function."""
+
+    @property
+    def covariance(self) -> Floats:
+        """From shot to shot. The counts' own errors are not in it."""
+        return np.asarray(self.scatter.sum(axis=2))
 
     def by_fields(self, fields_hz: Floats) -> Floats:
         """[rig, shot, reading, n]: the derivative by the size of each of the fields [rig (or none), n, cell,
@@ -114,7 +116,7 @@ class SensorModel:
         if signals_hz is not None:
             fields_hz = fields_hz + signals_hz.reshape(len(rigs), -1, cells, 2)
         known_hz = np.zeros(shape) + rigs[:, [at.OFFSET]] + (0.0 if biases_hz is None else biases_hz)
-        mean, scatter = np.zeros((*shape, 2)), np.zeros((*shape, 6, 2, 2))
+        mean, scatter = np.zeros((*shape, 2)), np.zeros((*shape, 5, 2, 2))
         by_rig, by_field = np.zeros((*shape, 2, rigs.shape[1])), np.zeros((*shape, 2, cells, 2), np.float32)
         if len(self):
             average_shots(
@@ -137,11 +139,10 @@ class SensorModel:
         sensed = by_field[..., 0]
         by_rig[..., at.OFFSET] = sensed.sum(axis=-1)
         white = np.einsum("gmic,gmjc->gmij", sensed, sensed) * (at.NOISE_TIME_S / self.cells.width_s)
-        scatter[:, :, 3] = white * rigs[:, at.FIELD_NOISE, None, None, None] ** 2
-        scatter[:, :, 4, 0, 0] = rigs[:, [at.POLARISATION_SD]] ** 2
-        scatter[:, :, 5, 1, 1] = rigs[:, [at.PURITY_SD]] ** 2
-        covariance = scatter[:, :, 0] + scatter[:, :, 3] + scatter[:, :, 4] + scatter[:, :, 5]
-        return Response(mean, covariance, scatter[:, :, 1:], by_rig, by_field)
+        scatter[:, :, 2] = white * rigs[:, at.FIELD_NOISE, None, None, None] ** 2
+        scatter[:, :, 3, 0, 0] = rigs[:, [at.POLARISATION_SD]] ** 2
+        scatter[:, :, 4, 1, 1] = rigs[:, [at.PURITY_SD]] ** 2
+        return Response(mean, scatter, by_rig, by_field)
 
 
 def _dressing(steps: Floats) -> tuple[float, float]:
