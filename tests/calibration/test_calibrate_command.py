@@ -38,6 +38,7 @@ def test_resuming_takes_only_the_missing_scan_and_accepts(calibrated, saved, ini
     written = differences(new_rig, load_settings(ini))
     assert written.pop("calibration.source") == str(saved.resolve())
     assert written.pop("calibration.measured_at") == calibrated[1].measured_at
+    assert written.pop("calibration.rig") == "the twin (uncalibrated, seed 31)"
     assert {**written, "calibration.polarity": 1} == record["values"]
     assert ini.read_text().endswith("# Mine.\n")
 

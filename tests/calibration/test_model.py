@@ -11,7 +11,7 @@ from spinscope.calibration.fitting import before_any_shot
 from spinscope.calibration.predictor import MAINS_HARMONICS, Predictor
 from spinscope.calibration.probes import Kit, Probe, Tone
 from spinscope.calibration.spin import final_polarisations
-from spinscope.sequence.compiler import coil_samples, compile_shot
+from spinscope.sequence.compiler import Compiler, coil_samples
 from spinscope.signals import Pulse, Signal
 from spinscope_drivers.apparatus.hidden import Hidden
 from spinscope_drivers.apparatus.spins import coil_current
@@ -64,7 +64,7 @@ def test_the_model_follows_the_lab_frame(name):
         quadratic_hz=53.0,
         mains_hz=tuple(mains_hz.ravel()),
     )
-    compiled = compile_shot(PROBES[name].shot(), None, SETTINGS)
+    compiled = Compiler(None, SETTINGS).compile(PROBES[name].shot())
     plus, _, minus = true_populations(
         compiled, SETTINGS, hidden, bias_hz=150, mains={1: 400}, quadratic_hz=53
     )

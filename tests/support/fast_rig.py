@@ -9,8 +9,7 @@ from spinscope.calibration.procedure import Procedure
 from spinscope.calibration.recorder import Counted, Taken
 from spinscope.imaging.reading import Reading
 from spinscope.imaging.regions import SPIN_NAMES, parse_regions
-from spinscope.sequence.compiler import compile_shot
-from spinscope.sequence.limits import check_shots
+from spinscope.sequence.compiler import Compiler
 from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import now
 from spinscope_drivers.apparatus.cables import Playback, RfOutput, trace_lines
@@ -64,12 +63,13 @@ class FastRig:
         return settings
 
     def take(self, label, plan, settings):
-        check_shots(plan.shots, plan.signal, settings)
+        compiler = Compiler(plan.signal, settings)
+        compiler.check(plan.shots)
         rng, kept, counted = np.random.default_rng(plan.seed), math.exp(-1 / self.bias_memory_shots), []
         drift = rng.normal()
         for index, shot in enumerate(plan.shots):
             drift = kept * drift + math.sqrt(1 - kept**2) * rng.normal()
-            compiled = compile_shot(shot, plan.signal, settings)
+            compiled = compiler.compile(shot)
             self.peak_rf_v = max(self.peak_rf_v, np.abs(compiled.rf_v).max())
             self.peak_coil_v = max(self.peak_coil_v, np.abs(compiled.daq.coil_v).max())
             gain = self.hidden.rabi_hz_per_v * (1 + self.rabi_jitter * rng.normal())

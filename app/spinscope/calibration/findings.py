@@ -9,15 +9,18 @@ from pydantic import field_validator, model_validator
 from spinscope.atomic import write_whole
 from spinscope.errors import InputError, writing_to
 from spinscope.settings.calibration import CalibrationSettings
+from spinscope.settings.rig_identity import MEASURED_IMAGING
 from spinscope.storage.manifest import read_json, validated
 from spinscope_physics.records import Record
 
 REPORT_NAME = "calibration.json"
-_MEASURED = {"imaging.plus_direction_deg", "imaging.regions"} | {
-    f"calibration.{key}" for key in CalibrationSettings.model_fields if key not in ("measured_at", "source")
-}
+_MEASURED = [f"imaging.{key}" for key in MEASURED_IMAGING] + [
+    f"calibration.{key}"
+    for key in CalibrationSettings.model_fields
+    if key not in ("measured_at", "source", "rig")
+]
 
-Value = int | float | str | None
+Value = int | float | str | tuple[float, ...] | None
 Verdict = Literal["pending", "good", "poor", "blocked", "unneeded"]
 """A step is blocked when one that it needs is not good."""
 
@@ -71,7 +74,7 @@ class StepResult(Record):
     @classmethod
     def _only_what_is_measured(cls, values: dict[str, Value]) -> dict[str, Value]:
         # A report may come from anywhere, and must not be able to move a limit or an address.
-        if strange := sorted(set(values) - _MEASURED):
+        if strange := sorted(set(values).difference(_MEASURED)):
             raise ValueError(f"{strange[0]} is not something that a calibration measures")
         return values
 
@@ -81,6 +84,8 @@ class Report(Record):
     format_version: Literal[1] = 1
     seed: int
     simulated: bool
+    rig: str = ""
+    """As `rig_name` gives it. Blank in the first release's reports."""
     measured_at: str
     """When its first scan began."""
     conditions: dict[str, Value]

@@ -21,6 +21,7 @@ from spinscope.calibration.steps.resonance import sensed_offset_hz
 from spinscope.imaging.regions import SPIN_NAMES, Region, format_regions
 from spinscope.sequence.plan import Plan
 from spinscope.settings.loading import SettingError, with_values
+from spinscope.settings.rig_identity import for_this_rig, rig_name
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.storage.manifest import now
@@ -31,6 +32,7 @@ _PLAIN: dict[str, Value] = {
     "run.track_bias_every": 0,
     "calibration.measured_at": "",
     "calibration.source": "",
+    "calibration.rig": "",
     "calibration.rf_compression_per_v2": 0.0,
     "calibration.pulse_trim": 1.0,
     "calibration.coil_bandwidth_hz": None,
@@ -50,6 +52,7 @@ def blank_report(settings: Settings, seed: int) -> Report:
     return Report(
         seed=seed,
         simulated=settings.simulated,
+        rig=rig_name(settings),
         measured_at=now(),
         conditions=conditions(settings),
         steps=tuple(StepResult(key=key, title=title) for key, title in titles.items()),
@@ -68,7 +71,7 @@ class Procedure:
         on_report: Callable[[Report], None],
     ) -> None:
         self._recorder, self._folder, self._on_report = recorder, folder, on_report
-        self._given = settings
+        self._given = settings = for_this_rig(settings)
         self._settings = with_values(recorder.within_reach(settings), _PLAIN)
         self._report = blank_report(settings, seed)
         self._known = _Known(before_any_shot(self._settings), (), {})

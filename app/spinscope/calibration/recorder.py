@@ -8,6 +8,7 @@ from pathlib import Path
 
 from spinscope.acquisition.bench import Bench, CancelledError, DeviceFailedError
 from spinscope.acquisition.events import AttemptSaved, Event, RunState, StateChanged
+from spinscope.acquisition.sequencer import Sequencer
 from spinscope.acquisition.starting import new_run
 from spinscope.acquisition.unattended import RunStoppedError, run_to_end
 from spinscope.errors import InputError, SpinscopeError
@@ -53,8 +54,9 @@ class Recorder:
         folder: Path,
         on_shot: Callable[[AttemptSaved], None] | None = None,
         cancelled: threading.Event | None = None,
+        on_scan: Callable[[Sequencer], None] | None = None,
     ) -> None:
-        self._bench, self._folder, self._on_shot = bench, folder, on_shot
+        self._bench, self._folder, self._on_shot, self._on_scan = bench, folder, on_shot, on_scan
         self._cancelled = cancelled or threading.Event()
         self._imager: tuple[ImagingSettings, Imager] | None = None
 
@@ -128,6 +130,8 @@ class Recorder:
             sequencer.abort()
             sequencer.wait()
             raise CancelledError
+        if self._on_scan:
+            self._on_scan(sequencer)
         try:
             run_to_end(sequencer, hear)
         except RunStoppedError:

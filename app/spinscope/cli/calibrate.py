@@ -104,12 +104,14 @@ def _offer(folder: Path, report: "Report", settings: "Settings", file: Path, acc
     if not accepted:
         tell(f'Nothing was written. To accept later: spinscope calibrate --from "{folder}" --accept')
         return False
-    accept(folder, settings, file)
+    rig = accept(folder, settings, file)["calibration.rig"]
     tell(
         f"Wrote {file}."
         if report.complete
         else f"Wrote only the good steps to {file}, and left its date alone."
     )
+    if rig:
+        tell(f"The values belong to {rig}.")
     return True
 
 

@@ -12,6 +12,7 @@ class CalibrationSettings(Record):
 
     measured_at: str = Field(default="", description="When these were measured, as ISO 8601. Blank if never.")
     source: str = Field(default="", description="The folder with the shots behind them.")
+    rig: str = Field(default="", description="The rig that they were measured on. Blank uses them on any.")
     larmor_offset_hz: float = Field(
         default=0.0, description="The mean resonance while sensing, less sensor.larmor_hz."
     )
