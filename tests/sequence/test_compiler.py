@@ -98,7 +98,9 @@ def test_the_lines_come_in_order_and_everything_ends_idle():
     trigger, release = (edges_s(compiled, settings, role)[0] for role in ("awg_trigger", "trap_release"))
     assert release > trigger + len(compiled.rf_v) / compiled.rf_rate_hz
     assert edges_s(compiled, settings, "gradient") - release == pytest.approx([1e-3, 5e-3])
-    assert edges_s(compiled, settings, "camera")[::2] - release == pytest.approx([15e-3, 35e-3, 55e-3])
+    assert edges_s(compiled, settings, "camera")[::2] - release + 48e-6 == pytest.approx(
+        [15e-3, 35e-3, 55e-3]
+    )
     assert edges_s(compiled, settings, "probe") - release == pytest.approx([15e-3, 15.1e-3, 35e-3, 35.1e-3])
     assert len(compiled.daq.lines) % 2 == 0
     for samples in (compiled.rf_v, compiled.daq.coil_v, compiled.daq.lines):

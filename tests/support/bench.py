@@ -56,7 +56,7 @@ def shot_program(*, rf_at_s=2.5e-3, rf_s=5.1e-3, coil=None, without=(), wiring=W
         "trap_release": [(release_s, 55.5e-3)],
         "gradient": [(release_s + 1e-3, 4e-3)],
         "probe": [(image_s, 100e-6), (image_s + 20e-3, 100e-6)],
-        "camera": [(image_s + gap_s, 100e-6) for gap_s in (0, 20e-3, 40e-3)],
+        "camera": [(image_s + gap_s - 48e-6, 100e-6) for gap_s in (0, 20e-3, 40e-3)],
     }
     lines = np.zeros(2 * round((release_s + 56e-3) * CARD_RATE_HZ / 2), dtype=np.uint32)
     for role in high_s.keys() - set(without):

@@ -15,6 +15,7 @@ from spinscope.sensor.shots import Shot
 from spinscope.sequence.compiler import Compiler
 from spinscope.sequence.limits import within_limit
 from spinscope.settings.schema import Settings
+from spinscope.signals import Signal
 from spinscope_drivers.config import LINE_ROLES
 
 log = logging.getLogger(__name__)
@@ -64,10 +65,18 @@ class ManualControl:
             self._time("gradient", "gradient" in high_lines, limits.gradient_on_ms / 1e3)
             self._bench.instruments.daq.hold(coil_v, sum(settings.daq.bit(role) for role in set(high_lines)))
 
-    def take_image(self, settings: Settings) -> Frames:
-        """A whole shot with no RF and no signal. It is not saved."""
-        compiled = Compiler(None, settings).compile(Shot(kind="calibration"))
+    def take_image(
+        self,
+        settings: Settings,
+        shot: Shot | None = None,
+        signal: Signal | None = None,
+        cancelled: threading.Event | None = None,
+    ) -> Frames:
+        """A whole shot, by default with no RF and no signal. It is not saved."""
+        compiled = Compiler(signal, settings).compile(shot or Shot(kind="calibration"))
         with self._claimed() as claim:
+            if cancelled is not None and cancelled.is_set():  # Outputs off came just before the claim.
+                claim.cancelled.set()
             try:
                 self._bench.make_safe()
                 capture = shoot(claim, compiled, settings, lambda phase: None)

@@ -4,14 +4,19 @@ from itertools import pairwise
 
 import numpy as np
 
+from spinscope.acquisition.missed_rf import RfWatch, Spot
+from spinscope.acquisition.repeated_frames import SeenFrames
 from spinscope.acquisition.shooting import Capture
-from spinscope.imaging.assess import assess
+from spinscope.imaging.assess import Assessment, assess
 from spinscope.imaging.counter import Counter
 from spinscope.imaging.flags import UNUSABLE
 from spinscope.imaging.frames import Frames
+from spinscope.imaging.reading import Reading
 from spinscope.imaging.regions import parse_regions
+from spinscope.sensor.shots import Shot
 from spinscope.sequence.compiler import CompiledShot
 from spinscope.settings.schema import Settings
+from spinscope.signals import Signal
 from spinscope_drivers.camera.interface import Frame
 from spinscope_physics.arrays import Floats
 
@@ -21,32 +26,53 @@ _SMOOTHING_S = 32e-6
 
 
 class Judge:
+    """One for each run, shown every attempt in turn, for it remembers what it has seen."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._regions = parse_regions(settings.imaging.regions)
         self._counters: dict[tuple[int, ...], Counter] = {}
+        self._seen_frames = SeenFrames()
+        self._rf_watch = RfWatch(settings)
 
     def reasons(self, capture: Capture, compiled: CompiledShot) -> tuple[str, ...]:
-        """Why the shot is rejected. Empty if it is good."""
-        if capture.failure is not None:
-            return (str(capture.failure),)
-        reasons = _frame_identity(capture.frames, compiled, self._settings)
-        if not reasons:
-            atoms, probe, dark = (frame.pixels for frame in capture.frames)
+        """Why a shot of our own instruments is rejected. Empty if it is good."""
+        pixels, failure = [frame.pixels for frame in capture.frames], capture.failure
+        if (
+            reasons := [str(failure)]
+            if failure
+            else _frame_identity(capture.frames, compiled, self._settings)
+        ):
+            self._seen_frames.remember(pixels)
+        else:
+            atoms, probe, dark = pixels
             frames = Frames(atoms, probe, dark, capture.full_scale_counts)
-            reasons = _image_quality(frames, self._settings)
-            # Found regions follow the clouds, and a calibration is there to mend those that are set.
-            if not reasons and self._regions and compiled.shot.kind != "calibration":
-                reasons = self._fit_to_regions(frames)
-        if capture.monitor_v is not None:
+            known = self._settings.signal.source != "external"
+            reasons = self.frame_reasons(frames, compiled.shot, compiled.coil if known else None)
+        if capture.monitor_v is not None and not failure:
             reasons += _coil_response(capture.monitor_v, compiled, self._settings)
         return tuple(reasons)
 
-    def _fit_to_regions(self, frames: Frames) -> list[str]:
+    def frame_reasons(self, frames: Frames, shot: Shot, coil: Signal | None = None) -> list[str]:
+        """All that needs only pixels, so it serves any sequencer. `coil` is the signal, if known."""
+        if repeat := self._seen_frames.repeat_in(frames):
+            return [repeat]
+        seen = assess(frames, self._settings.imaging)
+        # A calibration is there to mend the regions that are set, and many of its shots turn no atom.
+        if (reasons := _image_quality(seen, self._settings)) or shot.kind == "calibration":
+            return reasons
+        clouds = [Spot(cloud.mass, cloud.row, cloud.column, cloud.radius) for cloud in seen.clouds]
+        if self._regions:  # Found regions follow the clouds, but these may miss them.
+            reading = self._count(frames)
+            if unfit := [flag for flag in reading.flags if flag in UNUSABLE]:
+                return [f"in imaging.regions the image is flagged {flag}" for flag in unfit]
+            clouds = [Spot(reading.atoms[r.name], r.row, r.column, r.radius) for r in self._regions]
+        return self._rf_watch.reasons(clouds, shot, coil)
+
+    def _count(self, frames: Frames) -> Reading:
         if (shape := frames.atoms.shape) not in self._counters:
             self._counters = {shape: Counter(self._regions, self._settings.imaging, frames)}
-        flags = self._counters[shape].count(frames).reading.flags
-        return [f"in imaging.regions the image is flagged {flag}" for flag in flags if flag in UNUSABLE]
+        return self._counters[shape].count(frames).reading
 
 
 def _frame_identity(frames: list[Frame], compiled: CompiledShot, settings: Settings) -> list[str]:
@@ -67,10 +93,13 @@ def _frame_identity(frames: list[Frame], compiled: CompiledShot, settings: Setti
     return []
 
 
-def _image_quality(frames: Frames, settings: Settings) -> list[str]:
-    seen, quality = assess(frames, settings.imaging), settings.quality
+def _image_quality(seen: Assessment, settings: Settings) -> list[str]:
+    quality = settings.quality
     if not seen.probe_counts >= quality.min_probe_counts:
-        return [f"the probe is dim: {seen.probe_counts:.0f} counts, under quality.min_probe_counts"]
+        return [
+            f"the probe is dim: {seen.probe_counts:.0f} counts, under quality.min_probe_counts. "
+            "If its light is on, check timing.camera_lead_us"
+        ]
     reasons = [f"the image is flagged {flag}" for flag in seen.flags if flag in UNUSABLE]
     if not reasons and not seen.atoms >= quality.min_atoms:
         return [f"too few atoms: {seen.atoms:.3g}, under quality.min_atoms"]

@@ -25,6 +25,7 @@ class CompiledShot:
     """The checked samples in short form. `rf_v` and `daq` write them out, so a plan is checked quickly."""
 
     shot: Shot
+    coil: Signal
     settings: Settings
     timeline: Timeline
     rf_phasors_v: NDArray[np.complex128]
@@ -85,7 +86,7 @@ class Compiler:
             offset, driven_v = coil_samples(coil, settings)
             self._limits.check_coil(driven_v)
             self._coils[shot.coil] = offset, driven_v
-        return CompiledShot(shot, settings, timeline, phasors_v, lengths, *self._coils[shot.coil])
+        return CompiledShot(shot, coil, settings, timeline, phasors_v, lengths, *self._coils[shot.coil])
 
     def check(self, shots: Iterable[Shot]) -> None:
         """A whole plan, before any output moves."""

@@ -55,9 +55,13 @@ def lay_out(shot: Shot, coil: Signal, settings: Settings) -> Timeline:
     release = origin + samples(max(sensed_s, rf_end_s, coil_end_s) + _SETTLE_S)
     gradient = release + samples(timing.gradient_delay_ms / 1e3)
     first, gap = release + samples(timing.flight_ms / 1e3), samples(timing.frame_gap_ms / 1e3)
-    exposures = (first, first + gap, first + 2 * gap)
     probe, exposure = samples(timing.probe_us / 1e6), samples(settings.camera.exposure_us / 1e6)
-    end = exposures[-1] + exposure
+    # A camera takes a while to open its shutter, so its trigger leads the probe.
+    lead_us = timing.camera_lead_us
+    camera_lead = (exposure - probe) // 2 if lead_us is None else round(lead_us / 1e6 * rate_hz)
+    opening = max(first - camera_lead, release)
+    exposures = (opening, opening + gap, opening + 2 * gap)
+    end = first + 2 * gap + exposure
     return Timeline(
         rate_hz=rate_hz,
         origin=origin,
@@ -68,7 +72,7 @@ def lay_out(shot: Shot, coil: Signal, settings: Settings) -> Timeline:
             "awg_trigger": ((trigger, trigger + samples(_TRIGGER_S)),),
             "trap_release": ((release, end),),
             "gradient": ((gradient, gradient + samples(timing.gradient_ms / 1e3)),),
-            "probe": tuple((start, start + probe) for start in exposures[:2]),
+            "probe": tuple((start, start + probe) for start in (first, first + gap)),
             "camera": tuple((start, start + exposure) for start in exposures),
         },
         samples=end + _DAQ_MARGIN + end % 2,

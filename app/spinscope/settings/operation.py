@@ -24,8 +24,14 @@ class TimingSettings(Record):
     )
     gradient_delay_ms: float = Field(default=1.0, ge=0, le=1000, description="From release to the gradient.")
     gradient_ms: float = Field(default=4.0, gt=0, le=1000, description="Length of the Stern-Gerlach pulse.")
-    flight_ms: float = Field(default=15.0, gt=0, le=1000, description="From release to the first frame.")
+    flight_ms: float = Field(default=15.0, gt=0, le=1000, description="From release to the first probe.")
     probe_us: float = Field(default=100.0, gt=0, le=1e6, description="Length of a probe pulse.")
+    camera_lead_us: float | None = Field(
+        default=None,
+        ge=0,
+        le=1e6,
+        description="From the camera's trigger to the probe. Blank centres the probe in camera.exposure_us.",
+    )
     frame_gap_ms: float = Field(
         default=20.0, gt=0, le=10_000, description="Between frames. Must exceed the camera's readout time."
     )
@@ -34,6 +40,12 @@ class TimingSettings(Record):
     def _gradient_ends_before_the_image(self) -> Self:
         if self.gradient_delay_ms + self.gradient_ms > self.flight_ms:
             raise ValueError("the gradient (gradient_delay_ms + gradient_ms) outlasts flight_ms")
+        return self
+
+    @model_validator(mode="after")
+    def _camera_follows_the_release(self) -> Self:
+        if (self.camera_lead_us or 0) > 1e3 * self.flight_ms:
+            raise ValueError("camera_lead_us is longer than flight_ms")
         return self
 
 
@@ -62,6 +74,12 @@ class QualitySettings(Record):
         default=0.05, ge=0, description="The misfit allowed on top of that, for noise."
     )
     frame_jitter_ms: float = Field(default=1.0, gt=0, description="How far a frame may be from its trigger.")
+    min_turned_share: float = Field(
+        default=0.015,
+        ge=0,
+        le=0.4,
+        description="If the RF seems to have moved fewer of the atoms, the shot is retaken. 0 never does.",
+    )
     retake_budget: float = Field(
         default=0.25,
         ge=0,

@@ -13,9 +13,13 @@ from spinscope_drivers.apparatus.spins import warm_up
 from spinscope_drivers.camera.interface import Camera, Frame
 from spinscope_drivers.config import CameraConfig
 from spinscope_drivers.errors import DeviceError
+from spinscope_physics.arrays import Pixels
 
+START_DELAY_S = 17.6e-6
+"""From a trigger to its exposure, as on a Basler acA640-100."""
 READOUT_S = 2e-3
 _BUFFERS = 16
+_FRAMES_A_SHOT = 3
 _LATENESS_S = 5e-3
 _GLITCH_AFTER_S = 8e-3
 
@@ -26,6 +30,8 @@ class _Exposure:
     start_s: float
     number: int
     failed: bool
+    repeats: int
+    """If not 0, it comes with the pixels that were delivered so many frames earlier."""
 
 
 class CameraTwin(Camera):
@@ -39,6 +45,7 @@ class CameraTwin(Camera):
         self._queue: deque[_Exposure] = deque()
         self._connected = self._armed = False
         self._count = 0
+        self._delivered: deque[Pixels] = deque(maxlen=_FRAMES_A_SHOT)
         lab.camera_input = self._take_triggers
 
     @property
@@ -74,7 +81,11 @@ class CameraTwin(Camera):
         self.note(f"< frame {exposure.number}")
         if exposure.failed:
             raise DeviceError(f"Camera: frame {exposure.number} arrived incomplete. Check its cable.")
-        pixels = exposure.scene.expose(self._optics, exposure.start_s, self._exposure_s)
+        if repeats := min(exposure.repeats, len(self._delivered)):
+            pixels = self._delivered[-repeats].copy()
+        else:
+            pixels = exposure.scene.expose(self._optics, exposure.start_s, self._exposure_s)
+        self._delivered.append(pixels)
         return Frame(pixels, exposure.number, exposure.scene.start_s + exposure.start_s)
 
     def _restart(self, *, connected: bool, armed: bool) -> None:
@@ -87,18 +98,21 @@ class CameraTwin(Camera):
             raise DeviceError("Camera: not connected. Check its cable and power, and connect again.")
 
     def _take_triggers(self, scene: Scene) -> None:
-        edges_s = scene.playback.lines["camera"].edges_s()
+        edges_s = [edge_s + START_DELAY_S for edge_s in scene.playback.lines["camera"].edges_s()]
         with self._changed:
             if not self._armed or not edges_s:
                 return
             victim = int(np.random.default_rng(scene.seed).integers(len(edges_s)))
             starts_s = self._accepted(self._disturbed(edges_s, victim))
             dropped, failed = self._faults.strikes("dropped_frame"), self._faults.strikes("failed_frame")
+            stale = self._faults.strikes("stale_frames")
+            doubled = max(victim, 1) if self._faults.strikes("doubled_frame") else None
             for index, start_s in enumerate(starts_s):
                 self._count += 1
                 hit = index == victim % len(starts_s)
                 if not (dropped and hit) and len(self._queue) < _BUFFERS:
-                    self._queue.append(_Exposure(scene, start_s, self._count, failed and hit))
+                    repeats = _FRAMES_A_SHOT if stale else int(index == doubled)
+                    self._queue.append(_Exposure(scene, start_s, self._count, failed and hit, repeats))
             if self._faults.strikes("camera_dropped_connection"):
                 self.close()
             self._changed.notify_all()
