@@ -22,6 +22,10 @@ class AwgConfig(Record):
         default=10e6, gt=0, le=1e9, description="At least 8 samples a carrier cycle. A shot must fit memory."
     )
     timeout_s: float = Field(default=2.0, gt=0, le=600, description="For a reply. Uploads get longer.")
+    spare_relay: bool = Field(
+        default=False,
+        description="Leave the output on at 0 V between shots. A pause, abort, error or end turns it off.",
+    )
 
     @field_validator("address")
     @classmethod

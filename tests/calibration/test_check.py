@@ -43,20 +43,19 @@ def test_the_cycle_moves_nothing_but_the_two_triggers(values, monkeypatch):
         lab, play = bench.instruments.lab, bench.instruments.lab.play
 
         def record(terminal, step_s, coil_v, port):
-            played.append(
-                (terminal, abs(coil_v).max(), int(port.max()), abs(lab.rf_source().samples_v).max())
-            )
+            lines = lab.outputs().lines if port is None else int(port.max())
+            played.append((terminal, abs(coil_v).sum(), lines, lab.outputs().rf_on))
             return play(terminal, step_s, coil_v, port)
 
         monkeypatch.setattr(lab, "play", record)
 
     findings = checked(watch, faults__rate=1.0, **values)
     assert {each.outcome for each in findings} == {"ok"}
-    terminals, coil_v, lines, rf_v = zip(*played, strict=True)
+    terminals, coil_v, lines, rf_on = zip(*played, strict=True)
     assert set(terminals) == {None, "pfi1" if values else "pfi0"}
     assert set(lines) == {0, 1 << 0, 1 << 5}
-    assert max(coil_v) == 0
-    assert max(rf_v) < 1e-6
+    assert set(coil_v) == {10 / 2**15}, "one code, in one sample"
+    assert not any(rf_on)
 
 
 def test_a_missing_trigger_is_named_and_the_camera_is_still_tried():
@@ -110,7 +109,7 @@ def test_a_line_beyond_port0(monkeypatch):
 
 def test_a_real_awg_works_among_twins():
     with Bench(settings_with()) as elsewhere:
-        findings = checked(awg__simulated=False, awg__address=elsewhere.rig.awg.config.address)
+        findings = checked(awg__simulated=False, awg__address=elsewhere.instruments.awg.config.address)
     assert not found(findings)
     assert found(findings, "ok")["awg", "connect"].endswith("(hardware)")
     assert "daq.simulated and camera.simulated" in found(findings, "warning")["settings", "bench"]

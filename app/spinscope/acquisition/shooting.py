@@ -33,7 +33,7 @@ class Capture:
 def shoot(
     claim: Claim, compiled: CompiledShot, settings: Settings, on_phase: Callable[[Phase], None]
 ) -> Capture:
-    """A device's error goes in the capture. After one, or `CancelledError`, make the bench safe."""
+    """A device's error goes in the capture. Make the bench safe after one, on `CancelledError`, and last."""
     capture = Capture()
     try:
         on_phase(Phase.PROGRAMMING)
@@ -41,7 +41,10 @@ def shoot(
         on_phase(Phase.LOADING)
         _load_atoms(claim, settings)
         on_phase(Phase.PLAYING)
-        _play(claim, compiled, settings, capture)
+        _start(claim, compiled)
+        _await_end(claim, compiled, settings, capture)
+        with claim.using("awg", Phase.PLAYING):
+            claim.bench.instruments.awg.stand_by()
         on_phase(Phase.IMAGING)
         _collect_frames(claim, settings, capture)
     except DeviceFailedError as failure:
@@ -67,38 +70,46 @@ def _load_atoms(claim: Claim, settings: Settings) -> None:
     claim.bench.instruments.clock.sleep(settings.timing.load_s, claim.cancelled)
 
 
-def _play(claim: Claim, compiled: CompiledShot, settings: Settings, capture: Capture) -> None:
-    rig, timing = claim.bench.instruments, settings.timing
+def _start(claim: Claim, compiled: CompiledShot) -> None:
+    rig = claim.bench.instruments
     with claim.using("daq", Phase.PLAYING):
         rig.daq.load(compiled.daq)
     with claim.using("camera", Phase.PLAYING):
         rig.camera.arm()
     with claim.using("daq", Phase.PLAYING):
         rig.daq.start()
+
+
+def _await_end(claim: Claim, compiled: CompiledShot, settings: Settings, capture: Capture) -> None:
+    daq, timing, duration_s = claim.bench.instruments.daq, settings.timing, compiled.timeline.duration_s
     wait_s = timing.external_timeout_s if timing.start == "external" else timing.mains_timeout_s
-    deadline = time.monotonic() + wait_s + compiled.timeline.duration_s
+    deadline = time.monotonic() + wait_s + duration_s
     early: deque[tuple[float, Frame]] = deque()
     while True:
         with claim.using("daq", Phase.PLAYING):
             asked_at = time.monotonic()
-            if rig.daq.wait(_POLL_S):
-                capture.monitor_v = rig.daq.finish()
+            if daq.wait(_POLL_S):
+                capture.monitor_v = daq.finish()
                 break
             if asked_at > deadline:
                 raise DeviceTimeoutError(
                     f"no {timing.start} trigger came on {compiled.daq.start_terminal} within {wait_s:g} s. "
                     "Check its cable and source."
                 )
-        # A frame that came before the shot can have begun is an earlier shot's, saved late. Were it
-        # kept, a camera with no frame counter would stay one shot behind for the rest of the run.
-        while early and early[0][0] < asked_at - compiled.timeline.duration_s - _DONE_LAG_S:
-            early.popleft()
-        with claim.using("camera", Phase.PLAYING):
-            while len(early) <= _FRAMES and (frame := rig.camera.fetch(0.0)) is not None:
-                early.append((time.monotonic(), frame))
+        _sift_early_frames(claim, early, earliest_start=asked_at - duration_s - _DONE_LAG_S)
     capture.frames += [frame for _, frame in early]
-    with claim.using("awg", Phase.PLAYING):
-        rig.awg.make_safe()
+
+
+def _sift_early_frames(claim: Claim, early: deque[tuple[float, Frame]], earliest_start: float) -> None:
+    """Note when each frame comes. One that came before the shot can have begun is an earlier shot's.
+
+    Were it kept, a camera with no frame counter would stay one shot behind for the rest of the run.
+    """
+    while early and early[0][0] < earliest_start:
+        early.popleft()
+    with claim.using("camera", Phase.PLAYING):
+        while len(early) <= _FRAMES and (frame := claim.bench.instruments.camera.fetch(0.0)) is not None:
+            early.append((time.monotonic(), frame))
 
 
 def _collect_frames(claim: Claim, settings: Settings, capture: Capture) -> None:

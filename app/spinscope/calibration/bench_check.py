@@ -1,4 +1,4 @@
-"""Trying the instruments without atoms. No RF or coil voltage is put out, and only the two triggers move."""
+"""Trying the instruments without atoms. No RF is played, the coil rests, and only the two triggers move."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,7 +19,8 @@ from spinscope_drivers.twin_config import FaultConfig
 
 Outcome = Literal["ok", "problem", "warning", "untried"]
 
-_SILENCE_POINTS = 1024
+_TRIAL_POINTS = 1024
+_TRIAL_PEAK_V = 0.005
 
 
 @dataclass(frozen=True)
@@ -143,13 +144,15 @@ class _Checker:
 
     def _cycle_awg(self) -> None:
         awg = self._rig.awg
-        with self._claim.using("awg", "loading silence"):
-            awg.load(np.zeros(max(_SILENCE_POINTS, awg.limits.min_points)), self._settings.awg.sample_rate_hz)
+        samples_v = np.zeros(max(_TRIAL_POINTS, awg.limits.min_points))
+        # Not all zeros, which a driver plays without an upload. It is off again before any trigger is sent.
+        samples_v[1:3] = np.array([1, -1]) * min(_TRIAL_PEAK_V, self._settings.limits.rf_peak_v)
+        with self._claim.using("awg", "loading a faint waveform"):
+            awg.load(samples_v, self._settings.awg.sample_rate_hz)
         with self._claim.using("awg", "arming"):
             awg.arm()
-        detail = (
-            "It took a silent waveform and armed. It cannot say if a trigger arrives; calibrating shows that."
-        )
+            awg.make_safe()
+        detail = "It took a waveform and armed. It cannot say if a trigger arrives; calibrating shows that."
         self.add("awg", "cycle", "ok", detail)
 
     def _cycle_daq(self) -> None:
@@ -206,6 +209,10 @@ class _Checker:
         if 0 < len(twins) < len(DEVICES):
             detail = f"A run is all real or all simulated. Before one, set {' and '.join(twins)} to no."
             self.add("settings", "bench", "warning", detail)
+        awg = self._settings.awg
+        if awg.driver == "rigol" and not awg.simulated and awg.address.upper().startswith("USB"):
+            detail = "Over USB, a DG1022Z has been reported to hang after an upload. Use LAN if you can."
+            self.add("awg", "link", "warning", detail)
         if not twins and not self._settings.calibration.measured_at:
             self.add("settings", "calibration", "warning", "It was never measured. Run spinscope calibrate.")
         elif self._settings.calibration.measured_at:

@@ -25,11 +25,15 @@ class Awg(Instrument):
 
     @abstractmethod
     def load(self, samples_v: Floats, rate_hz: float) -> None:
-        """With the output off, upload a waveform and verify it. All zeros is a valid waveform."""
+        """Upload a waveform and verify it, putting out nothing. All zeros is a valid waveform."""
 
     @abstractmethod
     def arm(self) -> None:
         """Turn the output on, to play the loaded waveform once on each rising trigger edge."""
+
+    def stand_by(self) -> None:
+        """Between two shots: put out nothing, whatever triggers come. The output may stay on at 0 V."""
+        self.make_safe()
 
     @abstractmethod
     def play_tone(self, frequency_hz: float, peak_v: float) -> None:

@@ -1,15 +1,17 @@
 """The twin of a Keysight 33522B without options."""
 
 import re
+from functools import partial
 
 import numpy as np
 
-from spinscope_drivers.awg.generator_twin import Channel, GeneratorTwin, Request, ScpiError, choose
+from spinscope_drivers.awg.generator_twin import Channel, GeneratorTwin, Handler, Request, ScpiError, choose
 from spinscope_physics.arrays import Floats
 
 _MEMORY_POINTS = 1 << 20
 _PAGE_POINTS = 128
 _UNFILTERED_RATE_HZ = 62.5e6
+_BURST_PERIOD_S = 10e-3
 _CORNERS = {"NORM": 0.27, "STEP": 0.13}
 """Where each filter is 3 dB down, as a share of the sample rate."""
 
@@ -35,10 +37,12 @@ class KeysightTwin(GeneratorTwin):
             "SOUR:DATA:VOL:FREE?": lambda request: f"{self._free_points(request):+d}",
             "SOUR:DATA:ARB:DAC": self._store,
             "SOUR:DATA:ATTR:POIN?": lambda request: f"{self._find(request).size:+d}",
-            "SOUR:FUNC:ARB": lambda request: setattr(request.channel, "shape", self._find(request)),
+            "SOUR:FUNC:ARB": self._select,
             "SOUR:FUNC:ARB:FILT": self._set_filter,
             "SOUR:FUNC:ARB:SRAT": self._set_rate,
         }
+        for header in ("SOUR:BURS:MODE", "SOUR:BURS:NCYC"):
+            self.commands[header] = partial(self._set_burst, self.commands[header])
 
     def reset(self) -> None:
         """Uploaded waveforms stay in memory."""
@@ -50,6 +54,21 @@ class KeysightTwin(GeneratorTwin):
             return channel.shape, channel.rate_hz
         gain = 0.5 ** (0.5 * (np.fft.rfftfreq(channel.shape.size) / _CORNERS[channel.playback]) ** 2)
         return np.fft.irfft(np.fft.rfft(channel.shape) * gain, channel.shape.size), channel.rate_hz
+
+    def _select(self, request: Request) -> None:
+        """The amplitude is the data's own peak to peak, whichever codes they use."""
+        shape = self._find(request)
+        if not (span := np.ptp(shape)):
+            raise ScpiError(-221, "Settings conflict; the waveform has no peak-to-peak value")
+        request.channel.shape = shape * (2 / span)
+
+    def _set_burst(self, setter: Handler, request: Request) -> None:
+        """Triggered from within, a burst must fit its period."""
+        setter(request)
+        channel = request.channel
+        burst_s = channel.cycles * channel.shape.size / channel.rate_hz
+        if channel.trigger == "IMM" and channel.function == "ARB" and burst_s > _BURST_PERIOD_S:
+            raise ScpiError(-221, "Settings conflict; burst period increased to fit entire burst")
 
     def _set_byte_order(self, request: Request) -> None:
         self._code_type = "<i2" if choose(request.argument, "NORM", "SWAP") == "SWAP" else ">i2"

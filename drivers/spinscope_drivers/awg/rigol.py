@@ -37,4 +37,11 @@ class RigolAwg(ScpiAwg):
 
     def burst_commands(self) -> list[str]:
         burst = f"{self.source}:BURS"
-        return [f"{burst}:TRIG:SOUR EXT", f"{burst}:TRIG:SLOP POS", f"{burst}:TDEL 0", f"{burst}:IDLE FPT"]
+        return [f"{burst}:TRIG:SLOP POS", f"{burst}:TDEL 0", f"{burst}:IDLE FPT"]
+
+    def trigger_source_commands(self, *, external: bool) -> list[str]:
+        return [f"{self.source}:BURS:TRIG:SOUR {'EXT' if external else 'MAN'}"]
+
+    def has_room(self, points: int) -> bool:
+        """An upload replaces its one waveform in place."""
+        return True

@@ -25,6 +25,11 @@ class ScpiAwg(Awg):
         self.max_peak_v = 5.0 if config.load == "50" else 10.0
         self._limits: AwgLimits | None = None
         self._points = 0
+        self._silent = False
+        """Whether the waveform in hand is all zeros, which is played by leaving the output off."""
+        self._rests_at_zero = False
+        self.resting = False
+        """Whether the output is on at 0 V, and deaf to triggers."""
 
     @abstractmethod
     def identify(self, model: str) -> AwgLimits | None:
@@ -42,6 +47,19 @@ class ScpiAwg(Awg):
     def burst_commands(self) -> list[str]:
         """Those that choose the rising edge of the external trigger, and the level between bursts."""
 
+    def scale(self, samples_v: Floats) -> tuple[Floats, float]:
+        """The shape to upload, and the amplitude in Vpp. Here that is the span of all codes."""
+        vpp = round_up_vpp(max(2 * float(np.abs(samples_v).max()), _LEAST_VPP))
+        return samples_v * (2 / vpp), vpp
+
+    def trigger_source_commands(self, *, external: bool) -> list[str]:
+        """Those that choose the external trigger, or one that never comes. awg.spare_relay needs them."""
+        return []
+
+    def has_room(self, points: int) -> bool:
+        """Whether `upload` can take so many while `resting`, and leave the output at 0 V throughout."""
+        return False
+
     @property
     def limits(self) -> AwgLimits:
         if self._limits is None:
@@ -49,7 +67,7 @@ class ScpiAwg(Awg):
         return self._limits
 
     def connect(self) -> str:
-        self._points = 0
+        self._forget_waveform()
         self.link.open()
         try:
             identity = self.link.query("*IDN?")
@@ -79,13 +97,23 @@ class ScpiAwg(Awg):
         self.link.close()
 
     def load(self, samples_v: Floats, rate_hz: float) -> None:
-        self._points = 0
-        self.link.write(f"{self.output} OFF", "*CLS")
-        samples_v = np.asarray(samples_v, dtype=np.float64)
-        vpp = _round_up(max(2 * self._check(samples_v, rate_hz), _LEAST_VPP))
-        self.link.write(f"{self.source}:BURS:STAT OFF")
+        samples_v, was_resting = np.asarray(samples_v, dtype=np.float64), self.resting
+        self._forget_waveform()
+        # The output rests at a waveform's first sample.
+        rests_at_zero = not samples_v.flat[:1].any()
+        self.resting = was_resting and rests_at_zero and self.has_room(samples_v.size)
+        self.link.write(*([] if self.resting else [f"{self.output} OFF"]), "*CLS")
+        if not self._check(samples_v, rate_hz):
+            self._switch_off()
+            self._silent = True
+            return
+        shape, vpp = self.scale(samples_v)
+        if not self.resting:
+            self.link.write(f"{self.source}:BURS:STAT OFF")
         try:
-            self.upload(samples_v * (2 / vpp), rate_hz)
+            self.upload(shape, rate_hz)
+            if self.resting:
+                self.expect_word("burst state", f"{self.source}:BURS:STAT?", "ON", "1")
         except BaseException:
             # Part of it may be in the instrument. The reset that comes with a new connection drops it.
             self.link.close()
@@ -95,12 +123,17 @@ class ScpiAwg(Awg):
         self.verify_waveform(samples_v.size)
         self.expect_number("sample rate", f"{self.source}:FUNC:ARB:SRAT?", float(rate_hz))
         self.expect_number("amplitude", f"{self.source}:VOLT?", vpp)
-        self._points = samples_v.size
+        self._points, self._rests_at_zero = samples_v.size, rests_at_zero
 
     def arm(self) -> None:
+        self.resting = False
+        if self._silent:
+            return
         if not self._points:
             raise DeviceError("AWG: it holds no verified waveform, so it was not armed. Load one first.")
         burst = f"{self.source}:BURS"
+        # The source goes first: triggered from within, a burst over 10 ms is a settings conflict.
+        self.link.write(*self.trigger_source_commands(external=True))
         self.link.write(f"{burst}:MODE TRIG", f"{burst}:NCYC 1", f"{burst}:PHAS 0", *self.burst_commands())
         self.link.write(f"{burst}:STAT ON")
         self.link.check_errors("arming")
@@ -109,13 +142,22 @@ class ScpiAwg(Awg):
         self.verify_waveform(self._points)
         self._switch_on()
 
+    def stand_by(self) -> None:
+        deafen = self.trigger_source_commands(external=False)
+        if not (self.config.spare_relay and deafen and self._rests_at_zero):
+            self.make_safe()
+            return
+        self.link.write(*deafen)
+        self.link.check_errors("standing by")
+        self.resting = self.link.query(f"{self.output}?").upper() in ("ON", "1")
+
     def play_tone(self, frequency_hz: float, peak_v: float) -> None:
         if not (0 < frequency_hz < math.inf and _LEAST_VPP / 2 <= peak_v <= self.limits.max_peak_v):
             raise DeviceSetupError(
                 f"AWG: cannot play {peak_v:g} V at {frequency_hz:g} Hz. "
                 f"Ask for {_LEAST_VPP / 2:g} to {self.limits.max_peak_v:g} V, at a positive frequency."
             )
-        self._points = 0
+        self._forget_waveform()
         self.link.write(f"{self.output} OFF", "*CLS", f"{self.source}:BURS:STAT OFF")
         self.link.write(f"{self.source}:FUNC SIN", f"{self.source}:FREQ {frequency_hz:.12g}")
         self._set_amplitude(2 * peak_v)
@@ -161,6 +203,9 @@ class ScpiAwg(Awg):
             )
         return peak_v
 
+    def _forget_waveform(self) -> None:
+        self._points, self._silent, self._rests_at_zero, self.resting = 0, False, False, False
+
     def _set_amplitude(self, vpp: float) -> None:
         self.link.write(f"{self.source}:VOLT:OFFS 0", f"{self.source}:VOLT {vpp:.6g}")
 
@@ -169,6 +214,7 @@ class ScpiAwg(Awg):
         self.expect_word("output", f"{self.output}?", "ON", "1")
 
     def _switch_off(self) -> None:
+        self.resting = False
         self.link.write(f"{self.output} OFF")
         self.expect_word("output", f"{self.output}?", "OFF", "0")
 
@@ -177,7 +223,7 @@ def _misread(name: str, found: str, wanted: str) -> DeviceError:
     return DeviceError(f"AWG: its {name} reads back as {found}, not {wanted}. Look at its front panel.")
 
 
-def _round_up(vpp: float) -> float:
+def round_up_vpp(vpp: float) -> float:
     """To the four digits that a generator keeps, so that its rounding adds no gain error."""
     step = 10.0 ** max(math.floor(math.log10(vpp)) - 3, -4)
     return math.ceil(vpp / step - 1e-9) * step

@@ -1,7 +1,9 @@
 """A Basler camera, over pypylon."""
 
+import importlib.util
 import math
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -29,7 +31,7 @@ _ADDRESSES = "the serial number of a USB camera, or the IP address of a GigE cam
 
 
 class BaslerCamera(Camera):
-    """It opens one transport layer and one named camera, and never searches a network."""
+    """It opens one transport layer and one named camera. pylon may list that layer's cameras to find it."""
 
     def __init__(self, config: CameraConfig) -> None:
         self._config = config
@@ -107,9 +109,12 @@ class BaslerCamera(Camera):
             self.device = self._pylon.InstantCamera(layer.CreateDevice(info))
             self.device.Open()
         except self._pylon.GenericException as error:
+            needs_rules = layer_name == "BaslerUsb" and sys.platform == "linux"
+            rules = " On Linux, a USB camera also needs the udev rules that come with Basler's pylon."
             raise DeviceError(
                 f"Camera: cannot open {self._config.address} ({_gist(error)}). "
                 f"Close pylon Viewer, check the cable, and check that camera.address is {_ADDRESSES}."
+                + (rules if needs_rules else "")
             ) from error
 
     def _set_up(self) -> None:
@@ -148,6 +153,10 @@ class BaslerCamera(Camera):
         device.TriggerMode.Value = "On"
         device.TriggerSource.Value = line
         device.TriggerActivation.Value = "RisingEdge"
+        # A delay left over from other work would open the shutter after the probe pulse.
+        for delay in (device.TriggerDelay, device.TriggerDelayAbs):
+            if delay.IsWritable():
+                delay.Value = 0.0
 
     @contextmanager
     def _doing(self, doing: str, *, noted: bool = True) -> Iterator[None]:
@@ -189,8 +198,12 @@ def _import_pylon() -> Any:
     try:
         from pypylon import pylon
     except ImportError as error:
+        # A bare pip may belong to another Python than this one, which launch.py keeps in its own .venv.
+        python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+        has_pip = importlib.util.find_spec("pip") is not None
+        install = f"{python} -m pip install" if has_pip else f"uv pip install --python {python}"
         raise DeviceSetupError(
-            f"Camera: pypylon cannot be imported ({error}). Install it with: pip install pypylon==26.10"
+            f"Camera: pypylon cannot be imported ({error}). Install it with: {install} pypylon==26.10"
         ) from error
     return pylon
 

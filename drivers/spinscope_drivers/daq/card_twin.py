@@ -112,6 +112,9 @@ class CardTwin:
             data = _quantised(data)
         elif int(data.max()) >> self.clocked_lines:
             raise CardError(-200562, "Attempted writing digital data that is not supported")
+        if task.rate_hz and not data.any():
+            # Labs have met an error here, which NI has not confirmed. The code is our stand-in.
+            raise CardError(-200462, "The output buffer holds only zeros")
         self._reserve(task)
         if task.rate_hz:
             task.data = data

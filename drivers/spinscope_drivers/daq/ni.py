@@ -21,6 +21,7 @@ from spinscope_physics.arrays import Floats
 
 _SPARE_TICKS = 2
 """Some cards need one more clock edge to end a task, so the coil's clock runs on this much longer."""
+_CODES_A_RANGE = 2**15
 
 
 class NiDaq(Daq):
@@ -30,7 +31,7 @@ class NiDaq(Daq):
         self._config, self._grpc = config, grpc_options
         self._limits: DaqLimits | None = None
         self._static, self._clocked = Tasks(config, grpc_options), Tasks(config, grpc_options)
-        self._shape: tuple[int, float, str | None] | None = None
+        self._shape: tuple[int, float, str | None, bool] | None = None
         self._samples = 0
         self._phase: Literal["idle", "loaded", "started"] = "idle"
 
@@ -82,20 +83,27 @@ class NiDaq(Daq):
         self._check_program(program)
         self._samples, timeout_s = program.coil_v.size, self._config.timeout_s
         coil_v = np.pad(program.coil_v.astype(np.float64), (0, _SPARE_TICKS), "edge")
+        # NI-DAQmx is reported to refuse a buffer of zeros. So the coil gets one code in a spare sample,
+        # and lines that stay low get no buffer, for there is none that it would be harmless to raise.
+        if np.abs(coil_v).max() < (code_v := self.limits.max_output_v / _CODES_A_RANGE):
+            coil_v[self._samples] = code_v
         port = np.ascontiguousarray(program.lines, dtype=np.uint32)
         with self._doing(f"loading {self._samples} samples at {program.rate_hz:g} Hz"):
-            shape = (self._samples, program.rate_hz, program.start_terminal)
+            shape = (self._samples, program.rate_hz, program.start_terminal, bool(port.any()))
             if self._phase != "idle" or shape != self._shape:
                 self._clocked.clear()
                 self._set_up(*shape)
             self._shape, self._phase = shape, "loaded"
             coil = _unchecked(AnalogSingleChannelWriter(self._clocked.by_name["coil"].out_stream))
             coil.write_many_sample(coil_v, timeout_s)
-            lines = _unchecked(DigitalSingleChannelWriter(self._clocked.by_name["lines"].out_stream))
-            lines.write_many_sample_port_uint32(port, timeout_s)
+            if (task := self._clocked.by_name.get("lines")) is not None:
+                lines = _unchecked(DigitalSingleChannelWriter(task.out_stream))
+                lines.write_many_sample_port_uint32(port, timeout_s)
 
     def start(self) -> None:
         self._require("loaded")
+        if "lines" not in self._clocked.by_name:
+            self._hold_lines(0)
         with self._doing("starting"):
             # The coil goes last, because the others follow its clock.
             for task in reversed(self._clocked.by_name.values()):
@@ -118,18 +126,18 @@ class NiDaq(Daq):
         self._require("started")
         tasks = self._clocked.by_name
         with self._doing("ending the shot"):
-            # An underflow of the lines shows only in their own task.
-            tasks["lines"].wait_until_done(self._config.timeout_s)
+            if "lines" in tasks:  # An underflow of the lines shows only in their own task.
+                tasks["lines"].wait_until_done(self._config.timeout_s)
             monitor_v = self._read_monitor(tasks["monitor"]) if "monitor" in tasks else None
             for task in tasks.values():
                 task.stop()
             # Writing a buffer reserved these two, and stopping does not undo that.
-            for name in ("coil", "lines"):
+            for name in tasks.keys() & {"coil", "lines"}:
                 tasks[name].control(TaskMode.TASK_UNRESERVE)
         self._phase = "idle"
         return monitor_v
 
-    def _set_up(self, samples: int, rate_hz: float, start_terminal: str | None) -> None:
+    def _set_up(self, samples: int, rate_hz: float, start_terminal: str | None, lines_move: bool) -> None:
         device, coil = self._config.device, self._clocked.coil(self.limits.max_output_v)
         _set_clock(coil, rate_hz, samples + _SPARE_TICKS, "")
         if not math.isclose(kept_hz := coil.timing.samp_clk_rate, rate_hz, rel_tol=1e-7):
@@ -140,7 +148,8 @@ class NiDaq(Daq):
         if start_terminal is not None:
             coil.triggers.start_trigger.cfg_dig_edge_start_trig(f"/{device}/{start_terminal}", Edge.RISING)
         clock = f"/{device}/ao/SampleClock"
-        _set_clock(self._clocked.lines(), rate_hz, samples, clock)
+        if lines_move:
+            _set_clock(self._clocked.lines(), rate_hz, samples, clock)
         if self._config.monitor_channel:
             _set_clock(self._clocked.monitor(), rate_hz, samples + 1, clock)
 

@@ -1,8 +1,12 @@
 """Every generator family is held to the same behaviour, through pyvisa and its twin."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 
+from spinscope_drivers.awg.rigol import RigolAwg
+from spinscope_drivers.awg.scpi_awg import ScpiAwg
 from spinscope_drivers.errors import DeviceError, DeviceSetupError, DeviceTimeoutError
 from spinscope_drivers.registry import AWG_TWINS
 from tests.support.bench import HALF_TURN, RF_RATE_HZ, bench, take_shot
@@ -23,7 +27,7 @@ def wired(family):
 
 
 @pytest.mark.parametrize(("channel", "load"), [(1, "50"), (2, "inf")])
-@pytest.mark.parametrize("scale", [1.0, 1e-3, 0.0])
+@pytest.mark.parametrize("scale", [1.0, 1e-3])
 def test_it_plays_the_volts_that_it_was_given(family, channel, load, scale):
     with generator_bench(family, channel=channel, load=load) as wired:
         wired.awg.load(scale * RAMP_V, 12.5e6)
@@ -37,9 +41,10 @@ def test_it_plays_the_volts_that_it_was_given(family, channel, load, scale):
 
 def test_it_takes_the_extremes_of_its_limits(wired):
     limits = wired.awg.limits
-    wired.awg.load(np.full(limits.min_points, -limits.max_peak_v), limits.max_rate_hz)
+    samples_v = np.resize([-limits.max_peak_v, limits.max_peak_v], limits.min_points)
+    wired.awg.load(samples_v, limits.max_rate_hz)
     wired.awg.arm()
-    np.testing.assert_allclose(wired.twin.output().samples_v, [-limits.max_peak_v] * limits.min_points)
+    np.testing.assert_allclose(wired.twin.output().samples_v, samples_v)
 
 
 def test_a_new_waveform_replaces_the_old_with_the_output_off(wired):
@@ -157,3 +162,75 @@ def test_it_turns_the_atoms(family):
     with bench(awg={"driver": family}) as rig:
         take_shot(rig)
         np.testing.assert_allclose(rig.lab.last_shot.populations, [0.25, 0.5, 0.25], atol=0.01)
+
+
+def test_silence_is_played_with_the_output_off_and_no_upload(wired):
+    wired.awg.play_tone(603e3, 1.0)
+    wired.awg.load(np.zeros(64), RF_RATE_HZ)
+    wired.awg.arm()
+    assert wired.twin.output() is None
+    assert not any("bytes>" in line for line in wired.lines)
+
+
+def burst(points, peak_v):
+    """Lopsided, with a span that four digits cannot hold."""
+    return np.pad(peak_v * (np.sin(np.arange(points - 64)) + 0.1), 32)
+
+
+def test_rounding_the_amplitude_adds_no_gain_error(wired):
+    samples_v = burst(2000, 0.50003)
+    wired.awg.load(samples_v, RF_RATE_HZ)
+    wired.awg.arm()
+    assert wired.twin.output().samples_v @ samples_v / (samples_v @ samples_v) == pytest.approx(1, abs=2e-5)
+
+
+def test_a_burst_may_be_longer_than_10_ms(wired):
+    wired.awg.load(burst(20_000, 1.0), 1e6)
+    wired.awg.arm()
+    assert wired.twin.output().starts_on == "rising"
+
+
+def test_a_spared_relay_stays_closed_while_the_output_rests_at_zero(family):
+    with generator_bench(family, spare_relay=True) as wired:
+        seen, execute = [], wired.twin.execute
+
+        def watched(message, block=None):
+            reply, played = execute(message, block), wired.twin.output()
+            seen.append(played and (played.starts_on, abs(played.samples_v[0]) < 1e-3))
+            return reply
+
+        wired.twin.execute = watched
+        for shot in range(12):
+            samples_v = burst(100_000 + shot, 1 + shot / 10)
+            wired.awg.load(samples_v, RF_RATE_HZ)
+            assert seen[-1] in (None, ("never", True))
+            wired.awg.arm()
+            np.testing.assert_allclose(wired.twin.output().samples_v, samples_v, atol=1.1e-3)
+            wired.awg.stand_by()
+        assert set(seen) == {None, ("never", True), ("rising", True)}
+        # The Keysight's memory holds ten of these, and is cleared with the output off.
+        assert np.count_nonzero(np.diff([each is None for each in seen])) == (
+            3 if family == "keysight" else 1
+        )
+        wired.awg.load(RAMP_V, RF_RATE_HZ)
+        assert wired.twin.output() is None, "this one does not rest at 0 V"
+        wired.awg.arm()
+        wired.awg.stand_by()
+        assert wired.twin.output() is None
+
+
+def test_a_family_with_only_the_four_required_methods_works_and_turns_off_between_shots():
+    class PlugIn(ScpiAwg):
+        identify, upload, verify_waveform = RigolAwg.identify, RigolAwg.upload, RigolAwg.verify_waveform
+
+        def burst_commands(self):
+            return ["SOUR1:BURS:TRIG:SOUR EXT"]
+
+    with generator_bench("rigol", spare_relay=True) as wired, closing(PlugIn(wired.awg.config, "@py")) as awg:
+        awg.connect()
+        awg.load(burst(2000, 1.0), RF_RATE_HZ)
+        awg.arm()
+        assert wired.twin.output().starts_on == "rising"
+        np.testing.assert_allclose(wired.twin.output().samples_v, burst(2000, 1.0), atol=1e-4)
+        awg.stand_by()
+        assert wired.twin.output() is None

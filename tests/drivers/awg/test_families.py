@@ -12,10 +12,10 @@ KEYSIGHT_SHOT = """
     OUTP1 OFF | *CLS | SOUR1:BURS:STAT OFF | FORM:BORD SWAP | SOUR1:DATA:VOL:CLE
     SOUR1:DATA:ARB:DAC SPINSCOPE,#540000<40000 bytes> | *OPC? | SYST:ERR?
     SOUR1:FUNC:ARB SPINSCOPE | SOUR1:FUNC:ARB:SRAT 10000000 | SOUR1:FUNC:ARB:FILT OFF | SOUR1:FUNC ARB
-    SOUR1:VOLT:OFFS 0 | SOUR1:VOLT 2.47 | SYST:ERR?
+    SOUR1:VOLT:OFFS 0 | SOUR1:VOLT 1.235 | SYST:ERR?
     SOUR1:DATA:ATTR:POIN? SPINSCOPE | SOUR1:FUNC:ARB:FILT? | SOUR1:FUNC:ARB:SRAT? | SOUR1:VOLT?
-    SOUR1:BURS:MODE TRIG | SOUR1:BURS:NCYC 1 | SOUR1:BURS:PHAS 0
-    TRIG1:SOUR EXT | TRIG1:SLOP POS | TRIG1:DEL 0 | SOUR1:BURS:STAT ON | SYST:ERR? | SOUR1:BURS:STAT?
+    TRIG1:SOUR EXT | SOUR1:BURS:MODE TRIG | SOUR1:BURS:NCYC 1 | SOUR1:BURS:PHAS 0
+    TRIG1:SLOP POS | TRIG1:DEL 0 | SOUR1:BURS:STAT ON | SYST:ERR? | SOUR1:BURS:STAT?
     SOUR1:DATA:ATTR:POIN? SPINSCOPE | SOUR1:FUNC:ARB:FILT? | OUTP1 ON | OUTP1?
 """
 RIGOL_SHOT = """
@@ -25,8 +25,8 @@ RIGOL_SHOT = """
     SOUR1:TRAC:DATA:DAC16 VOLATILE,END,#513332<13332 bytes> | *OPC? | SYST:ERR?
     SOUR1:FUNC:ARB:SRAT 10000000 | SOUR1:VOLT:OFFS 0 | SOUR1:VOLT 2.47 | SYST:ERR?
     SOUR1:FUNC:ARB:MODE? | SOUR1:FUNC:ARB:SRAT? | SOUR1:VOLT?
-    SOUR1:BURS:MODE TRIG | SOUR1:BURS:NCYC 1 | SOUR1:BURS:PHAS 0
-    SOUR1:BURS:TRIG:SOUR EXT | SOUR1:BURS:TRIG:SLOP POS | SOUR1:BURS:TDEL 0 | SOUR1:BURS:IDLE FPT
+    SOUR1:BURS:TRIG:SOUR EXT | SOUR1:BURS:MODE TRIG | SOUR1:BURS:NCYC 1 | SOUR1:BURS:PHAS 0
+    SOUR1:BURS:TRIG:SLOP POS | SOUR1:BURS:TDEL 0 | SOUR1:BURS:IDLE FPT
     SOUR1:BURS:STAT ON | SYST:ERR? | SOUR1:BURS:STAT? | SOUR1:FUNC:ARB:MODE? | OUTP1 ON | OUTP1?
 """
 EIGHT = np.arange(8, dtype="<i2").tobytes()
@@ -70,6 +70,8 @@ def test_a_model_that_cannot_do_the_job_says_why(model, words):
         (KeysightTwin, "SOUR1:VOLT 1,5", None, -104),
         (KeysightTwin, "SOUR1:VOLT 11", None, -222),
         (KeysightTwin, "FUNC:ARB:SRAT 1e8;FILT OFF", None, -221),
+        (KeysightTwin, "DATA:ARB:DAC A,;:FUNC:ARB A", bytes(16), -221),
+        (KeysightTwin, "FUNC ARB;:FUNC:ARB:SRAT 2e4;:BURS:NCYC 1", None, -221),
         (KeysightTwin, "FUNC:ARB NONE", None, 785),
         (KeysightTwin, "DATA:ARB:DAC A,;DAC A,", EIGHT, 786),
         (KeysightTwin, "DATA:ARB:DAC A,", EIGHT + b"\0", 800),
@@ -91,12 +93,13 @@ def test_a_twin_refuses_through_its_error_queue(family, message, block, code):
 
 def test_a_twin_plays_what_it_was_told_rather_than_what_was_meant():
     twin = KeysightTwin(1, "inf")
-    twin.execute("DATA:ARB:DAC A,", EIGHT)
+    twin.execute("DATA:ARB:DAC A,", np.array([0, 1, 2, 3, 4, 5, 6, 256], "<i2").tobytes())
     twin.execute("FUNC:ARB A;:FUNC:ARB:FILT OFF;:FUNC ARB;:VOLT 2;:OUTP ON")
     played = twin.output()
     assert played.starts_on == "always"
     # The bytes are read in the other order, and a 50 ohm setting doubles the volts into an open load.
-    np.testing.assert_allclose(played.samples_v, 2 * 256 * np.arange(8) / 32767)
+    # The amplitude spans the data, not all codes.
+    np.testing.assert_allclose(played.samples_v, 2 * 2 * np.array([0, 1, 2, 3, 4, 5, 6, 1 / 256]) / 6)
     twin.execute("BURS:STAT ON;:TRIG:SOUR BUS")
     assert twin.output().starts_on == "never"
 

@@ -118,5 +118,13 @@ def test_an_address_picks_one_transport_layer_and_none_means_search():
 
 def test_a_missing_pypylon_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pypylon", None)
-    with pytest.raises(DeviceSetupError, match=r"pip install pypylon"), emulated():
+    with pytest.raises(DeviceSetupError, match=r"pip install .*pypylon==") as raised, emulated():
         pass
+    assert sys.executable in str(raised.value)
+
+
+def test_a_trigger_delay_left_in_the_camera_is_cleared(pylon):
+    with emulated() as camera:
+        camera.device.TriggerDelay.Value = 500.0
+        camera._set_up()
+        assert camera.device.TriggerDelay.Value == 0

@@ -155,6 +155,17 @@ def test_held_levels_stay_until_the_first_sample(wired):
     assert wired.lab.outputs() == Outputs(False, 2.5, 0b10)
 
 
+@pytest.mark.parametrize("peak_v", [0.0, 1e-5])
+def test_a_program_of_zeros_plays_and_moves_nothing_but_one_code(wired, peak_v):
+    wired.daq.hold(0.0, GRADIENT)
+    silent = DaqProgram(250e3, np.linspace(peak_v, 0, 100), np.zeros(100, dtype=np.uint32), "PFI0")
+    assert play(wired.daq, silent).size == 100
+    assert wired.played[-1].coil_v.tolist() == [0] * 100 + [10 / 2**15, 0]
+    assert wired.lab.outputs() == SAFE
+    play(wired.daq, program())
+    assert wired.played[-1].lines["gradient"].edges_s() == [8e-6]
+
+
 def test_calls_out_of_order_are_refused(wired):
     for call in (wired.daq.start, wired.daq.finish, lambda: wired.daq.wait(0)):
         with pytest.raises(DeviceError, match="The order is"):
@@ -247,7 +258,8 @@ def write(task, *volts):
         (lambda task: task.timing.cfg_samp_clk_timing(1e3, source="/Dev1/nowhere"), -89120),
         (lambda task: task.ao_channels.add_ao_voltage_chan("Dev9/ao0"), -200220),
         (lambda task: task.start(), -200462),
-        (lambda task: (write(task, 0.0, 0.0), task.start(), write(task, 0.0, 0.0)), -200479),
+        (lambda task: (write(task, 1.0, 0.0), task.start(), write(task, 1.0, 0.0)), -200479),
+        (lambda task: write(task, 0.0, 0.0), -200462),
     ],
 )
 def test_the_twin_refuses_what_the_card_refuses(wired, mistake, code):
