@@ -10,12 +10,12 @@ import numpy as np
 
 from spinscope.imaging.density import optical_density
 from spinscope.imaging.fringes import fringe_free_density
-from spinscope.imaging.imager import Imager
 from spinscope.imaging.loose_shots import count_shots
 from spinscope.imaging.regions import read_regions
 from spinscope.settings.imaging import ImagingSettings
+from tests.support.clouds import read_all
 from tests.support.real_images import real_shots
-from tests.support.twin_images import twin_shots
+from tests.support.twin_images import errors_and_sigmas, twin_shots
 
 _RUN_SHOTS = 60
 _UNKNOWN_CAMERA = ImagingSettings(saturation_counts=None, electrons_per_count=None)
@@ -23,34 +23,29 @@ _UNKNOWN_CAMERA = ImagingSettings(saturation_counts=None, electrons_per_count=No
 
 def on_the_twin(shots: int) -> None:
     choices = {
-        "sum": {},
+        "auto": {},
+        "sum": {"counting": "sum"},
         "gaussian": {"counting": "gaussian"},
-        "sum, no fringe removal": {"fringe_probes": 1},
+        "auto, no fringe removal": {"fringe_probes": 1},
     }
-    results = {name: [] for name in choices}
+    readings, truths = {name: [] for name in choices}, []
     for seed in range(max(1, shots // _RUN_SHOTS)):
         run = list(twin_shots(_RUN_SHOTS, seed))
+        truths += [(None, populations, atoms) for _, populations, atoms in run]
         for name, changes in choices.items():
-            imager = Imager(ImagingSettings(**changes))
-            for frames, _, _ in run:
-                imager.add(frames)
-            results[name] += [
-                (
-                    reading.polarisation - truth,
-                    reading.polarisation_sigma,
-                    reading.total / atoms,
-                    reading.usable,
-                )
-                for reading, (_, truth, atoms) in zip(imager.readings, run, strict=True)
-            ]
-    for name, rows in results.items():
-        errors, sigmas, shares, usable = np.transpose(rows)
-        quoted = np.sqrt(np.mean(sigmas**2))
+            readings[name] += read_all((frames for frames, _, _ in run), **changes).readings
+    for name, read in readings.items():
+        share = np.mean([reading.total / truth[2] for reading, truth in zip(read, truths, strict=True)])
         print(
-            f"twin, {name}: {usable.sum():.0f} of {len(rows)} usable; P has bias {errors.mean():+.4f}, "
-            f"scatter {errors.std():.4f}, quoted {quoted:.4f} ({quoted / errors.std():.2f}); "
-            f"atoms {shares.mean():.3f} of true"
+            f"twin, {name}: {sum(r.usable for r in read)} of {len(read)} usable, "
+            f"{sum(r.counting == 'weighted' for r in read)} weighted; atoms {share:.4f} of true"
         )
+        for quantity, weights in (("P", (1, 0, -1)), ("N0/N", (0, 1, 0))):
+            errors, sigmas = errors_and_sigmas(read, truths, np.array(weights))
+            print(
+                f"  {quantity}: bias {errors.mean():+.5f}, scatter {errors.std():.4f}, "
+                f"quoted {np.sqrt(np.mean(sigmas**2)):.4f}"
+            )
 
 
 def on_real_frames(folder: Path) -> None:

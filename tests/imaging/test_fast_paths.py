@@ -82,7 +82,8 @@ def test_grouped(rng):
 def test_a_probe_that_repeats_does_no_harm(rng):
     frames = Scene().shot(rng)
     many, one = (
-        read_all([frames] * n, regions=format_regions(Scene().regions())).readings[-1] for n in (20, 1)
+        read_all([frames] * n, regions=format_regions(Scene().regions()), counting="sum").readings[-1]
+        for n in (20, 1)
     )
     assert many.atoms == pytest.approx(one.atoms, rel=1e-3)
 
@@ -91,7 +92,7 @@ def test_the_imager_agrees_with_whole_frames_within_its_error(rng):
     scene = Scene()
     shots = [scene.shot(rng, (0.5, 0.3, 0.2)) for _ in range(30)]
     plain = PlainImager(scene.regions(), ImagingSettings(), shots[:24])
-    readings = read_all(shots, regions=format_regions(scene.regions())).readings
+    readings = read_all(shots, regions=format_regions(scene.regions()), counting="sum").readings
     for frames, reading in zip(shots[24:], readings[24:], strict=True):
         assert list(reading.atoms.values()) == pytest.approx(
             plain.atoms(frames), abs=min(reading.sigmas.values())

@@ -125,7 +125,7 @@ def test_noise_and_fringes_are_not_clouds():
         st.tuples(st.just(3), st.integers(7, 24), st.integers(7, 24)),
     ),
     st.sampled_from(["", "plus 4 4 2; zero 4 9 2; minus 4 14 20"]),
-    st.sampled_from(["sum", "gaussian"]),
+    st.sampled_from(["auto", "sum", "gaussian"]),
 )
 def test_any_frames_are_read_or_flagged(pixels, regions, counting):
     frames = Frames(*pixels)

@@ -7,7 +7,7 @@ import pytest
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.regions import format_regions
 from tests.support.clouds import Scene, assert_right, read_all
-from tests.support.twin_images import twin_shots
+from tests.support.twin_images import errors_and_sigmas, twin_shots
 
 MINUS = (0, 0, 1)
 UNEVEN = (0.5, 0.3, 0.2)
@@ -163,13 +163,15 @@ def shots():
     return list(twin_shots(120, seed=0))
 
 
-@pytest.mark.parametrize("gain", [2.5, None])
-def test_on_the_twin_the_quoted_error_is_the_scatter(shots, gain):
-    readings = read_all((frames for frames, _, _ in shots), electrons_per_count=gain).readings
-    errors = np.array([reading.polarisation - shot[1] for reading, shot in zip(readings, shots, strict=True)])
-    quoted = np.sqrt(np.mean([reading.polarisation_sigma**2 for reading in readings]))
-    assert abs(errors.mean()) < 0.005
-    assert quoted == pytest.approx(errors.std(), rel=0.2)
+@pytest.mark.parametrize(
+    ("counting", "gain", "most_scatter"), [("sum", 2.5, 0.005), ("sum", None, 0.005), ("auto", 2.5, 0.0026)]
+)
+def test_on_the_twin_the_quoted_error_is_the_scatter(shots, counting, gain, most_scatter):
+    readings = read_all((shot[0] for shot in shots), counting=counting, electrons_per_count=gain).readings
+    for polarisation_or_zero in ((1, 0, -1), (0, 1, 0)):
+        errors, sigmas = errors_and_sigmas(readings, shots, np.array(polarisation_or_zero))
+        assert abs(errors.mean()) < 0.3 * errors.std() < 0.3 * most_scatter
+        assert np.std(errors / sigmas) == pytest.approx(1, rel=0.2)
     assert all(reading.usable for reading in readings)
 
 

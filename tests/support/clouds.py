@@ -15,7 +15,7 @@ ATOMS_PER_DENSITY = 13.0**2 / 0.2907
 
 @dataclass(frozen=True)
 class Scene:
-    """Three Gaussian clouds in a Gaussian beam, with the optics of the default settings."""
+    """Three clouds, Gaussian unless changed, in a Gaussian beam, with the optics of the default settings."""
 
     shape: tuple[int, int] = (192, 256)
     centre: tuple[float, float] = (96.0, 128.0)
@@ -27,6 +27,12 @@ class Scene:
     fringes: float = 0.04
     saturation_counts: float | None = 6000.0
     electrons_per_count: float = 2.5
+    stretches: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    """Of each cloud's width."""
+    aspect: float = 1.0
+    """Of the clouds' width along the falling diagonal to that across it."""
+    condensed: float = 0.0
+    """The share of the atoms in a Thomas-Fermi profile, whose radius is two widths."""
 
     def places(self):
         """Of m = +1, 0 and -1."""
@@ -34,12 +40,18 @@ class Scene:
         return self.centre + np.outer([1, 0, -1], [np.sin(angle), np.cos(angle)]) * self.spacing
 
     def density(self, fractions):
-        rows, columns = np.indices(self.shape)
-        peak = self.atoms / ATOMS_PER_DENSITY / (2 * np.pi * self.width**2)
-        return sum(
-            fraction * peak * np.exp(-((rows - row) ** 2 + (columns - column) ** 2) / (2 * self.width**2))
-            for fraction, (row, column) in zip(fractions, self.places(), strict=True)
-        )
+        rows, columns = np.ogrid[: self.shape[0], : self.shape[1]]
+        density = np.zeros(self.shape)
+        for fraction, (row, column), stretch in zip(fractions, self.places(), self.stretches, strict=True):
+            down, across, width = rows - row, columns - column, stretch * self.width
+            squares = ((down + across) ** 2 / self.aspect + (down - across) ** 2 * self.aspect) / (
+                2 * width**2
+            )
+            profile = (1 - self.condensed) * np.exp(-squares / 2)
+            if self.condensed:
+                profile += self.condensed * 1.25 * np.maximum(1 - squares / 4, 0) ** 1.5
+            density += fraction * self.atoms / ATOMS_PER_DENSITY / (2 * np.pi * width**2) * profile
+        return density
 
     def shot(self, rng, fractions=(0.25, 0.5, 0.25)):
         light, density = self._probe(rng), self.density(fractions)

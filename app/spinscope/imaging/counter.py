@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -19,6 +19,7 @@ from spinscope.imaging.layout import Layout, Light
 from spinscope.imaging.pixel_errors import FringeResidue, densities_with_variances, sampling_variances
 from spinscope.imaging.reading import Reading, unread
 from spinscope.imaging.regions import SPIN_NAMES, Region
+from spinscope.imaging.weighted import PlainSums, WeightedCounter
 from spinscope.settings.imaging import ImagingSettings
 from spinscope_physics.arrays import Floats
 
@@ -52,6 +53,16 @@ class _Clouds:
     covariance: Floats
     centres: Floats
     widths: Floats
+    level_variances: Floats
+    counting: str = "sum"
+
+
+@dataclass(frozen=True)
+class Experience:
+    """What a counter has learnt that stays true when its regions move a little."""
+
+    residue: FringeResidue = field(default_factory=FringeResidue)
+    weighted: WeightedCounter = field(default_factory=WeightedCounter)
 
 
 class Counter:
@@ -63,10 +74,10 @@ class Counter:
         settings: ImagingSettings,
         example: Frames,
         probes: Iterable[Frames] = (),
-        residue: FringeResidue | None = None,
+        experience: Experience | None = None,
     ) -> None:
         self.regions = regions
-        self.residue = residue or FringeResidue()
+        self.experience = experience or Experience()
         self._layout = Layout(regions, example)
         self._settings = settings
         self._library: ProbeLibrary | None = None
@@ -85,17 +96,20 @@ class Counter:
 
     def count(self, frames: Frames) -> Count:
         """A new shot. Its probe joins the library."""
-        return self._count(frames, learn=True)
+        return self._count(frames, new_probe=True)
 
     def count_again(self, shots: Sequence[Frames]) -> list[Count]:
         """Shots whose probes were given at the start. A first pass measures what fringes they leave."""
         for frames in shots:
-            self._count(frames, learn=False, fit=False)
-        return [self._count(frames, learn=False) for frames in shots]
+            self._count(frames, final=False)
+        return [self._count(frames, first=False) for frames in shots]
 
-    def _count(self, frames: Frames, *, learn: bool, fit: bool = True) -> Count:
+    def _count(
+        self, frames: Frames, *, new_probe: bool = False, first: bool = True, final: bool = True
+    ) -> Count:
+        """`first` and `final` say which reading of this shot it is."""
         layout = self._layout
-        light, raised = self._take_light(frames, learn=learn)
+        light, raised = self._take_light(frames, learn=new_probe)
         if light.unlit[:-1].sum() > 0.9 * layout.areas.sum() or not layout.areas.any():
             return Count(unread(self.regions, flags.in_order(raised)), np.full_like(layout.centres, np.nan))
         if self._library is None or raised:
@@ -105,8 +119,9 @@ class Counter:
         densities, variances = densities_with_variances(
             light.through, probe, probe_noise, layout, frames, self._settings
         )
-        clouds = self._add_up(densities, variances)
-        if fit and self._settings.counting == "gaussian" and np.isfinite(clouds.widths).any():
+        background = densities[layout.outside], sampling_variances(densities, variances, layout)
+        clouds = self._add_up(densities, variances, background)
+        if final and self._settings.counting == "gaussian" and np.isfinite(clouds.widths).any():
             fitted = self._fit(densities, variances, clouds)
             raised |= set() if fitted else {flags.FIT_FAILED}
             clouds = fitted or clouds
@@ -116,6 +131,8 @@ class Counter:
         if len(dense) >= (least := max(OPAQUE_PIXELS, 0.002 * layout.areas.max())):
             opaque = is_opaque(light.through[dense], probe[dense], frames.read_noise_counts)
             raised |= {flags.OPAQUE_CORE} if np.count_nonzero(opaque) >= least else set()
+        if self._settings.counting == "auto" and not raised:
+            clouds = self._weigh(densities, variances, background, clouds, learn=first)
         return Count(self._reading(clouds, raised), clouds.centres)
 
     def _take_light(self, frames: Frames, *, learn: bool) -> tuple[Light, set[str]]:
@@ -138,20 +155,40 @@ class Counter:
             self._library.add(light.probe)
         return light, raised
 
-    def _add_up(self, densities: Singles, variances: Singles) -> _Clouds:
+    def _add_up(self, densities: Singles, variances: Singles, background: tuple[Singles, Singles]) -> _Clouds:
         """Takes each region's background level out of `densities`."""
-        layout = self._layout
-        background = densities[layout.outside], sampling_variances(densities, variances, layout)
+        layout, residue = self._layout, self.experience.residue
         levels, level_variances = layout.levels.of(*background)
         blanks, blank_variances = layout.blanks.of(*background)
-        self.residue.update(blanks, blank_variances, layout.blank_areas)
+        residue.update(blanks, blank_variances, layout.blank_areas)
         moments = kernels.moments(densities, variances, layout.offsets, layout.starts, levels)
         sums = moments[0]
-        noise = moments[1] + layout.areas * (layout.areas * level_variances + self.residue.variance_a_pixel)
+        noise = moments[1] + layout.areas * (layout.areas * level_variances + residue.variance_a_pixel)
         strong = sums > np.maximum(_LOCATION_SIGMAS * np.sqrt(noise), MINOR_CLOUD * abs(sums.max()))
         means = moments[2:] / np.where(strong, sums, np.nan)
         widths = np.sqrt(np.maximum((means[2] - means[0] ** 2 - means[1] ** 2) / 2, 0.25))
-        return _Clouds(sums, np.diag(noise), layout.centres + means[:2].T, widths)
+        return _Clouds(sums, np.diag(noise), layout.centres + means[:2].T, widths, level_variances)
+
+    def _weigh(
+        self,
+        densities: Singles,
+        variances: Singles,
+        background: tuple[Singles, Singles],
+        summed: _Clouds,
+        *,
+        learn: bool,
+    ) -> _Clouds:
+        """The weighted counts where the clouds suit them, and otherwise the sums."""
+        weighted, width = self.experience.weighted, summed.widths[summed.sums.argmax()]
+        if len(self.regions) < 2 or math.isnan(width):
+            return summed
+        if not weighted.has_clouds:
+            weighted.start(self._layout, summed.centres, width)
+        plain = PlainSums(summed.sums, summed.covariance.diagonal().copy(), summed.level_variances)
+        counted = weighted.count(self._layout, densities, variances, background, plain, learn=learn)
+        if counted is None:
+            return summed
+        return _Clouds(*counted, summed.centres, summed.widths, summed.level_variances, "weighted")
 
     def _fit(self, densities: Singles, variances: Singles, summed: _Clouds) -> _Clouds | None:
         layout, inside = self._layout, self._layout.inside
@@ -168,7 +205,7 @@ class Counter:
         covariance = fit.covariance + np.diag(np.maximum(beyond_pixels, 0) * core)
         strong = fit.sums > MINOR_CLOUD * abs(fit.sums.max())
         centres, widths = np.where(strong[:, None], fit.centres, np.nan), np.where(strong, fit.width, np.nan)
-        return replace(summed, sums=fit.sums, covariance=covariance, centres=centres, widths=widths)
+        return _Clouds(fit.sums, covariance, centres, widths, summed.level_variances, "gaussian")
 
     def _check_presence(self, frames: Frames, clouds: _Clouds, densities: Singles) -> set[str]:
         """The whole frame is looked at only if the regions seem empty, or the background does not."""
@@ -208,7 +245,7 @@ class Counter:
             if math.hypot(row - region.row, column - region.column) > (slack + doubt) * region.radius:
                 raised.add(flags.OUTSIDE_REGIONS)
         strongest = clouds.widths[clouds.sums.argmax()]
-        if self._settings.counting == "sum" and self._closest_states < OVERLAP_WIDTHS * strongest:
+        if self._settings.counting != "gaussian" and self._closest_states < OVERLAP_WIDTHS * strongest:
             raised.add(flags.CLOUDS_OVERLAP)
         return raised
 
@@ -222,4 +259,5 @@ class Counter:
             self.regions,
             flags.in_order(raised),
             {(names[j], names[k]): covariance[j][k] for j, k in combinations(spins, 2) if covariance[j][k]},
+            clouds.counting,
         )

@@ -158,7 +158,7 @@ class Imager:
             self._placement = replace(self._placement, regions=regions)
             self._drift = np.zeros_like(self._drift)
             held = [frames for _, frames in self._held]
-            self._counter = Counter(regions, self._settings, typical(held), held, counter.residue)
+            self._counter = Counter(regions, self._settings, typical(held), held, counter.experience)
 
 
 def _alike(new: Placement, old: Placement) -> bool:
@@ -179,4 +179,4 @@ def _renamed(reading: Reading, placement: Placement, settings: ImagingSettings) 
             sigmas[new.name] = scale * reading.sigmas[old.name]
             renamed.append(old._replace(name=new.name))
     raised = {*reading.flags} - {flags.STATES_ASSUMED} | {*placement.flags}
-    return Reading(atoms, sigmas, tuple(renamed), flags.in_order(raised))
+    return Reading(atoms, sigmas, tuple(renamed), flags.in_order(raised), counting=reading.counting)

@@ -22,6 +22,7 @@ _FAR_TO = 5.0
 _RING_PIXELS, _FAR_PIXELS = 10_000, 4_000
 _FEWEST_RING_PIXELS = 30
 _MOST_BLANKS = 10
+_WIDTH_STEP = 1.25
 
 _Terms = tuple[Indices, Floats]
 _NO_TERMS: _Terms = (np.empty(0, np.intp), np.empty(0))
@@ -42,6 +43,16 @@ class Light:
     def ratio(self) -> float:
         """How much brighter the beam was in the atoms frame."""
         return float(self.through_sums[-1] / self.probe_sums[-1]) if self.probe_sums[-1] > 0 else 1.0
+
+
+@dataclass(frozen=True)
+class _Blank:
+    """An empty disc, as indices into the background. `plane` weighs its ring to give its background level."""
+
+    pixels: Indices
+    square_distances: Singles
+    ring: Indices
+    plane: Floats
 
 
 class WeightedSums:
@@ -92,7 +103,20 @@ class Layout:
         self.shares, self.background_area = shares.astype(np.float32), float(shares.sum())
         self.unsampled = 1 - 1 / self.shares
         self.levels = WeightedSums([self._plane_at(region) for region in regions])
-        self.blanks, self.blank_areas = self._blanks(shares)
+        self._blank_discs = self._find_blanks(shares)
+        self.blanks, self.blank_areas = self._blanks([shares[disc.pixels] for disc in self._blank_discs])
+        self._weighted_blanks: dict[int, tuple[WeightedSums, Floats]] = {}
+
+    def weighted_blanks(self, width: float) -> tuple[WeightedSums, Floats]:
+        """The empty discs under Gaussian weights of about this width, and their sums of squared weights."""
+        step = round(math.log(width, _WIDTH_STEP))
+        if step not in self._weighted_blanks:
+            discs = self._blank_discs
+            bells = [np.exp(-0.5 * disc.square_distances / _WIDTH_STEP ** (2 * step)) for disc in discs]
+            weights = [self.shares[disc.pixels] * bell for disc, bell in zip(discs, bells, strict=True)]
+            squares = np.array([weight @ bell for weight, bell in zip(weights, bells, strict=True)], float)
+            self._weighted_blanks[step] = self._blanks(weights)[0], np.maximum(squares, 1.0)
+        return self._weighted_blanks[step]
 
     def gather(self, frames: Frames) -> Light:
         atoms, probe, dark = _alike(frames.atoms, frames.probe, frames.dark)
@@ -122,19 +146,26 @@ class Layout:
         # The small penalty on the slopes keeps a ring that is mostly missing from extrapolating wildly.
         return ring, np.linalg.inv(weighted @ design.T + np.diag([0, 0.02, 0.02]))[0] @ weighted
 
-    def _blanks(self, shares: Floats) -> tuple[WeightedSums, Floats]:
+    def _find_blanks(self, shares: Floats) -> list[_Blank]:
         radius = float(np.median([region.radius for region in self.regions]))
-        sums, areas = [], []
+        found: list[_Blank] = []
         for blank in _blank_places(self.regions, radius, self.shape):
-            disc = np.flatnonzero(self._seen_from(blank)[1] <= 1)
-            if (area := shares[disc].sum()) < 0.5 * math.pi * radius**2 or len(disc) < 10:
+            squares = self._seen_from(blank)[1]
+            disc = np.flatnonzero(squares <= 1)
+            if shares[disc].sum() < 0.5 * math.pi * radius**2 or len(disc) < 10:
                 continue
-            ring, weights = self._plane_at(blank)
-            sums.append((np.concatenate([disc, ring]), np.concatenate([shares[disc], -area * weights])))
-            areas.append(area)
-            if len(sums) == _MOST_BLANKS:
+            found.append(_Blank(disc, squares[disc] * radius**2, *self._plane_at(blank)))
+            if len(found) == _MOST_BLANKS:
                 break
-        return WeightedSums(sums), np.array(areas)
+        return found
+
+    def _blanks(self, weights: list[Floats]) -> tuple[WeightedSums, Floats]:
+        """Each empty disc's weighted sum less its background, and the total of its weights."""
+        sums = [
+            (np.concatenate([disc.pixels, disc.ring]), np.concatenate([weight, -weight.sum() * disc.plane]))
+            for disc, weight in zip(self._blank_discs, weights, strict=True)
+        ]
+        return WeightedSums(sums), np.array([weight.sum() for weight in weights])
 
 
 def _alike(*frames: Pixels) -> list[Pixels]:

@@ -17,6 +17,8 @@ class Reading:
     flags: tuple[str, ...]
     covariances: dict[tuple[str, str], float] = field(default_factory=dict)
     """Between pairs of spin states, each pair once. Overlapping clouds trade atoms in a fit."""
+    counting: str = "sum"
+    """How this shot was counted: "sum", "weighted" or "gaussian"."""
 
     @property
     def total(self) -> float:

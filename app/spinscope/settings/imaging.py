@@ -30,8 +30,10 @@ class ImagingSettings(Record):
         default="",
         description="name row column radius, for plus, zero and minus, between semicolons. Blank finds them.",
     )
-    counting: Literal["sum", "gaussian"] = Field(
-        default="sum", description="sum adds up each region. gaussian fits the clouds, for when they overlap."
+    counting: Literal["auto", "sum", "gaussian"] = Field(
+        default="auto",
+        description="sum adds up each region. auto halves the noise by weighting, where the clouds suit it. "
+        "gaussian fits clouds that overlap.",
     )
     fringe_probes: int = Field(
         default=24,
