@@ -42,7 +42,7 @@ def edit_manifest(folder, edit):
 def test_what_is_saved_reads_back(folder):
     assert folder.read_manifest() == MANIFEST
     data = folder.read_attempt(1)
-    assert data.attempt.replace(taken_at="") == DATA.attempt
+    assert data.attempt.replace(taken_at="") == DATA.attempt.replace(run_id=MANIFEST.run_id)
     assert np.array_equal(data.images, IMAGES)
 
 
@@ -92,7 +92,7 @@ def test_a_frame_that_is_no_plain_frame_is_refused_unread(kind, folder, tmp_path
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda m: m.update(format_version=2, plan="reshaped"), "format version 2, from a newer Spinscope"),
+        (lambda m: m.update(format_version=3, plan="reshaped"), "format version 3, from a newer Spinscope"),
         (lambda m: m.pop("format_version"), "format_version is missing"),
         (lambda m: m.update(format="other"), "not the manifest of a Spinscope run"),
         (lambda m: m["settings"]["grid"].update(points=10**9), "settings.grid.points"),

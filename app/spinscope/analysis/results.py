@@ -23,6 +23,8 @@ class ShotResult:
     """None for a rejected attempt."""
     left_out: str = ""
     """Why it is not in the recovery. Empty if it is."""
+    set_aside: bool = False
+    """Whether the recovery was given it, and found it wild. Only a snapshot's shots know."""
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,23 @@
 """The model of a run. It learns of shots only by reading their files, so live and replay cannot differ."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from spinscope.analysis.results import ShotResult, Snapshot
 from spinscope.errors import InputError
 from spinscope.imaging.imager import Imager, Reading
-from spinscope.imaging.regions import Region
+from spinscope.imaging.regions import SPIN_NAMES, Region
 from spinscope.recovery.estimators import recover
 from spinscope.recovery.measurements import Kind, Measurements, from_counts
+from spinscope.recovery.result import Progress as Progress
 from spinscope.recovery.scoring import score
-from spinscope.sequence.protocols import PROTOCOLS, protocol_of
+from spinscope.sequence.protocols import PROTOCOLS, Protocol, protocol_of
 from spinscope.signals import Signal
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.choices import Choices, read_choices
 from spinscope.storage.folder import RunSource
 from spinscope.storage.sources import open_source
-
-Progress = Callable[[int, int], None]
-"""Called with (done, total). It may raise to stop the work. A `refresh` so stopped goes on next time."""
 
 
 class RunModel:
@@ -29,19 +28,18 @@ class RunModel:
         self.manifest = source.read_manifest()
         self.choices = read_choices(source.path, self.manifest.settings) if choices is None else choices
         self.settings = self.choices.applied_to(self.manifest.settings)
-        # A calibration scan has no protocol. None of its shots is a sine shot, so it recovers nothing.
-        self._protocol = (
-            protocol_of(self.settings)
-            if self.settings.run.protocol in PROTOCOLS
-            else PROTOCOLS["compressive"]
-        )
         self._forget()
 
     def refresh(self, progress: Progress | None = None) -> bool:
-        """Read whatever is new. Returns whether anything was."""
+        """Read whatever is new. Returns whether anything was. Stopped by `progress`, it goes on next time."""
         # The manifest first: one that says "finished" then comes with all of its shots.
         manifest, numbers = self.source.read_manifest(), self.source.attempt_numbers()
-        changed, self.manifest = manifest is not self.manifest, manifest
+        changed = manifest is not self.manifest
+        if (
+            changed and manifest.settings != self.manifest.settings
+        ):  # Only its shots show what labscript takes.
+            self.settings = self.choices.applied_to(manifest.settings)
+        self.manifest = manifest
         # A network share can show files out of order, or fail to read one for a moment.
         if numbers[: len(self._seen)] != self._seen or any(map(self._is_readable, self._damage)):
             self._forget()
@@ -85,25 +83,31 @@ class RunModel:
     def shots(self, upto: int | None = None) -> tuple[ShotResult, ...]:
         """Every readable attempt, or the first `upto` of them."""
         attempts = self._attempts[:upto]
+        kind = self.kind
         latest = {attempt.shot_index: number for number, attempt in attempts if attempt.accepted}
         excluded, readings = set(self.choices.excluded), iter(self._imager.readings)
         results = []
         for number, attempt in attempts:
-            reading = next(readings) if attempt.accepted else None
+            reading = None
+            if attempt.accepted:
+                reading = _as_told(attempt) if attempt.counts else next(readings)
             # A retake stands in for the attempt before it, even if the retake is then excluded.
             replaced = attempt.shot_index is not None and latest.get(attempt.shot_index) != number
-            left_out = self._why_left_out(attempt, reading, excluded=number in excluded, replaced=replaced)
+            left_out = _why_left_out(attempt, reading, kind, excluded=number in excluded, replaced=replaced)
             results.append(ShotResult(number, attempt, reading, left_out))
         return tuple(results)
 
     def measurements(self, upto: int | None = None) -> Measurements:
         return self._measure(self.shots(upto))
 
-    def snapshot(self, upto: int | None = None) -> Snapshot:
+    def snapshot(self, upto: int | None = None, progress: Progress | None = None) -> Snapshot:
         """Recover and score. `upto` gives the state after that many attempts."""
         shots, grid, truth = self.shots(upto), self.settings.grid.build(), self.truth
         measurements = self._measure(shots)
-        recovery = recover(measurements, grid, self.settings, self._protocol.method(self.settings))
+        recovery = recover(measurements, grid, self.settings, self._protocol.method(self.settings), progress)
+        used = [shot.number for shot in shots if not shot.left_out]
+        wild = sorted({used[place] for place in recovery.set_aside})
+        shots = tuple(replace(shot, set_aside=True) if shot.number in wild else shot for shot in shots)
         unusable = [
             f"Attempt {shot.number} is left out: {shot.left_out}."
             for shot in shots
@@ -119,12 +123,25 @@ class RunModel:
             truth=truth,
             why_no_truth=self.why_no_truth,
             score=None if truth is None else score(recovery.field_hz, truth, grid, self.settings),
-            warnings=(*self._damage.values(), *unusable, *self._missing_shots(), *recovery.warnings),
+            warnings=(
+                *self._assumptions(),
+                *self._damage.values(),
+                *unusable,
+                *(f"Attempt {number} is set aside: the other shots show it to be wild." for number in wild),
+                *self._missing_shots(),
+                *recovery.warnings,
+            ),
         )
 
     def read_attempt(self, number: int) -> AttemptData:
         """The raw frames, from the disk."""
         return self.source.read_attempt(number)
+
+    @property
+    def _protocol(self) -> Protocol:
+        # A calibration scan has no protocol. None of its shots is a sine shot, so it recovers nothing.
+        known = self.settings.run.protocol in PROTOCOLS
+        return protocol_of(self.settings) if known else PROTOCOLS["compressive"]
 
     def _forget(self) -> None:
         self._imager = Imager(self.settings.imaging)
@@ -138,7 +155,7 @@ class RunModel:
         except InputError as damage:
             self._damage[number] = f"{damage}. It is skipped."
         else:
-            if data.attempt.accepted and (frames := data.frames) is not None:
+            if data.attempt.accepted and not data.attempt.counts and (frames := data.frames) is not None:
                 self._imager.add(frames)
             self._attempts.append((number, data.attempt))
         self._seen.append(number)
@@ -150,6 +167,10 @@ class RunModel:
             return False
         return True
 
+    def _assumptions(self) -> tuple[str, ...]:
+        signal = self.manifest.plan.signal
+        return (*(signal.notes if signal else ()), *self.source.notes)
+
     def _missing_shots(self) -> list[str]:
         taken = {attempt.shot_index for _, attempt in self._attempts if attempt.accepted}
         missing = sum(index not in taken for index in range(len(self.manifest.plan.shots)))
@@ -157,31 +178,39 @@ class RunModel:
             return []
         return [f"The run finished, but {missing} of its {len(self.manifest.plan.shots)} shots are missing."]
 
-    def _why_left_out(
-        self, attempt: Attempt, reading: Reading | None, *, excluded: bool, replaced: bool
-    ) -> str:
-        if reading is None:
-            return "rejected: " + "; ".join(attempt.reasons)
-        if excluded:
-            return "excluded"
-        if replaced:
-            return "replaced by a retake"
-        if not reading.usable:
-            return "flagged " + ", ".join(reading.flags)
-        if attempt.shot.kind != self.kind or attempt.shot.position is None:
-            return f"a {attempt.shot.kind} shot"
-        return ""
-
     def _measure(self, shots: Sequence[ShotResult]) -> Measurements:
         used = [(shot.attempt.shot, shot.reading) for shot in shots if shot.reading and not shot.left_out]
+        imaged = not all(shot.attempt.counts for shot in shots if not shot.left_out)
         return from_counts(
             self.kind,
             [shot for shot, _ in used],
             [reading.counts for _, reading in used],
             self.settings,
-            covariances=[reading.count_covariance for _, reading in used],
+            covariances=[reading.count_covariance for _, reading in used] if imaged else None,
             real_atoms=not self.manifest.simulated,
         )
+
+
+def _as_told(attempt: Attempt) -> Reading:
+    """Counts that came with no frames. Their imaging noise is for the estimators to learn."""
+    [counts] = attempt.counts
+    return Reading(dict(zip(SPIN_NAMES, counts, strict=True)), dict.fromkeys(SPIN_NAMES, 0.0), (), ())
+
+
+def _why_left_out(
+    attempt: Attempt, reading: Reading | None, kind: Kind, *, excluded: bool, replaced: bool
+) -> str:
+    if reading is None:
+        return "rejected: " + "; ".join(attempt.reasons)
+    if excluded:
+        return "excluded"
+    if replaced:
+        return "replaced by a retake"
+    if not reading.usable:
+        return "flagged " + ", ".join(reading.flags)
+    if attempt.shot.kind != kind or attempt.shot.position is None:
+        return f"{'an' if attempt.shot.kind[0] in 'ae' else 'a'} {attempt.shot.kind} shot"
+    return ""
 
 
 def open_run(folder: Path, choices: Choices | None = None, progress: Progress | None = None) -> RunModel:

@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 from h5py import h5a, h5d, h5f, h5g, h5l, h5o, h5p, h5s
+from pydantic import Field
 
 from spinscope.atomic import write_whole
 from spinscope.bounds import MAX_FRAME_PIXELS, MAX_TEXT_BYTES
@@ -26,6 +27,7 @@ from spinscope_physics.records import Record
 FRAME_NAMES = ("atoms", "probe", "dark")
 # Where labscript keeps frames: /images/<orientation>/<name>/<frametype>.
 _ORIENTATION, _IMAGE = "images/side", "images/side/absorption"
+_COPIED_TO_GLOBALS = ("frequency_hz", "centre_s")
 
 
 class Attempt(Record):
@@ -38,6 +40,11 @@ class Attempt(Record):
     """Why it was rejected. Empty if it was accepted."""
     taken_at: str = ""
     full_scale_counts: float | None = None
+    counts: tuple[tuple[float, float, float], ...] = Field(default=(), max_length=1)
+    """In place of frames, from a lab that counts for itself: (N+, N0, N-) for each cloud."""
+    lab_file: str = ""
+    """labscript's own file of this shot."""
+    run_id: str = ""
 
     @property
     def accepted(self) -> bool:
@@ -63,10 +70,11 @@ def write_attempt(path: Path, data: AttemptData) -> None:
     """Built in memory, so that a full disk is a plain OSError and never a half-closed HDF5 file."""
     attempt = data.attempt if data.attempt.taken_at else data.attempt.replace(taken_at=now())
     buffer = io.BytesIO()
-    with h5py.File(buffer, "w") as file:
+    # The layout from before HDF5 1.8 holds no attribute over 64 kB, which a long echo shot passes.
+    with h5py.File(buffer, "w", libver=("v108", "v110")) as file:
         file.attrs["attempt"] = np.bytes_(json.dumps(attempt.model_dump(mode="json")))
         parameters = file.create_group("globals").attrs
-        for name in ("frequency_hz", "centre_s"):
+        for name in _COPIED_TO_GLOBALS:
             if (value := getattr(attempt.shot, name)) is not None:
                 parameters[name] = value
         images = file.create_group(_IMAGE)
@@ -83,16 +91,29 @@ def read_attempt(path: Path) -> AttemptData:
     try:
         with _opened(path) as file:
             attempt = validated(Attempt, json.loads(_text(h5a.open(file, b"attempt"))), path)
-            group = reduce(_member, _IMAGE.split("/"), h5g.open(file, b"/"))
+            root = h5g.open(file, b"/")
+            _require_same_globals(_member(root, "globals"), attempt.shot)
+            group = reduce(_member, _IMAGE.split("/"), root)
             count = min(len(group), 2 * len(FRAME_NAMES))
             images = tuple(_pixels(group, _image_name(index)) for index in range(count))
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{path}: is damaged ({error})") from None
-    if attempt.accepted and (len(images) != len(FRAME_NAMES) or len({image.shape for image in images}) != 1):
+    three_alike = len(images) == len(FRAME_NAMES) and len({image.shape for image in images}) == 1
+    if attempt.accepted and not (three_alike or attempt.counts):
         raise InputError(f"{path}: is damaged (it does not hold three frames of one size)")
     return AttemptData(attempt, images)
+
+
+def _require_same_globals(group: Any, shot: Shot) -> None:
+    for name in _COPIED_TO_GLOBALS:
+        if h5a.exists(group, name.encode()):
+            attribute, copy = h5a.open(group, name.encode()), np.empty((), np.float64)
+            if attribute.shape == ():
+                attribute.read(copy)
+            if attribute.shape != () or copy != getattr(shot, name):
+                raise ValueError(f"its global {name} was changed, for the shot had {getattr(shot, name)}")
 
 
 def _image_name(index: int) -> str:

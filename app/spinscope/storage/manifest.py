@@ -1,6 +1,7 @@
 """manifest.json: everything about a run but its frames."""
 
 import json
+import uuid
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -14,14 +15,16 @@ from spinscope.errors import InputError
 from spinscope.files.text import read_text
 from spinscope.sequence.plan import Plan
 from spinscope.settings.schema import Settings
+from spinscope.storage.manifest_text import ShotLines
 from spinscope.version import VERSION
 from spinscope_physics.records import Record
 
 MANIFEST_NAME = "manifest.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 IMPORTED = "imported"
 """For another program's shots, the key in `Manifest.instruments` that says where they came from."""
 
+PlayedBy = Literal["drivers", "labscript", "script"]
 RecordType = TypeVar("RecordType", bound=Record)
 
 
@@ -35,6 +38,9 @@ class Manifest(Record):
     format_version: int = FORMAT_VERSION
     software_version: str = VERSION
     created_at: str = Field(default_factory=now)
+    run_id: str = Field(default_factory=lambda: uuid.uuid4().hex)
+    """Each shot file repeats it. Blank in a run that began in format 1."""
+    played_by: PlayedBy = "drivers"
     simulated: bool
     finished: bool = False
     instruments: dict[str, str] = Field(default_factory=dict)
@@ -58,11 +64,15 @@ class Manifest(Record):
             return None
 
 
-def write_manifest(folder: Path, manifest: Manifest) -> None:
-    write_whole(folder / MANIFEST_NAME, manifest.model_dump_json(indent=1).encode())
+def write_manifest(folder: Path, manifest: Manifest, lines: ShotLines | None = None) -> None:
+    """Whoever writes or reads one manifest often should pass the same `lines` each time."""
+    outline = manifest.replace(plan=manifest.plan.replace(shots=())).model_dump_json(indent=1)
+    write_whole(
+        folder / MANIFEST_NAME, (lines or ShotLines()).put_into(outline, manifest.plan.shots).encode()
+    )
 
 
-def read_manifest(folder: Path) -> Manifest:
+def read_manifest(folder: Path, lines: ShotLines | None = None) -> Manifest:
     path = folder / MANIFEST_NAME
     if not folder.is_dir():
         raise InputError(
@@ -70,7 +80,8 @@ def read_manifest(folder: Path) -> Manifest:
         )
     if not path.exists():
         raise InputError(f"{folder}: is not a run, for it has no {MANIFEST_NAME}")
-    content = read_json(path)
+    text, shots = (lines or ShotLines()).take_from(read_text(path))
+    content = _parsed(text, path)
     if content.get("format") != "spinscope-run":
         raise InputError(f"{path}: is not the manifest of a Spinscope run")
     version = content.get("format_version")
@@ -81,12 +92,21 @@ def read_manifest(folder: Path) -> Manifest:
             f"{path}: has format version {version}, from a newer Spinscope. This one ({VERSION}) reads "
             f"up to version {FORMAT_VERSION}. Upgrade Spinscope to open it."
         )
+    if version == 1:
+        content = _from_format_1(content)
+    if shots is not None and isinstance(content.get("plan"), dict):
+        content["plan"]["shots"] = shots
     with suppress(KeyError, TypeError):
         refuse_outside_file(content["settings"]["recovery"]["template_file"], path)
     manifest = validated(Manifest, content, path)
     if len(manifest.plan.shots) > MAX_SHOTS:
         raise InputError(f"{path}: plans {len(manifest.plan.shots)} shots, over the limit of {MAX_SHOTS}")
     return manifest
+
+
+def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Its shot files name no run. Every other key that it lacks takes its default."""
+    return {**content, "run_id": ""}
 
 
 def refuse_outside_file(template_file: object, path: Path) -> None:
@@ -96,7 +116,10 @@ def refuse_outside_file(template_file: object, path: Path) -> None:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    return _parsed(read_text(path), path)
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:

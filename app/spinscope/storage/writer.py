@@ -1,7 +1,10 @@
 """The one writer of a run folder."""
 
+import errno
 import logging
+import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -11,7 +14,7 @@ from spinscope.atomic import PARTIAL_SUFFIX, sync_folder
 from spinscope.errors import InputError
 from spinscope.storage.attempts import Attempt, AttemptData, write_attempt
 from spinscope.storage.folder import SHOTS_FOLDER, RunFolder
-from spinscope.storage.manifest import MANIFEST_NAME, Manifest, read_manifest, write_manifest
+from spinscope.storage.manifest import FORMAT_VERSION, MANIFEST_NAME, Manifest, read_manifest, write_manifest
 
 _LOCK_NAME = ".lock"
 log = logging.getLogger(__name__)
@@ -48,14 +51,17 @@ class RunWriter:
 
     def save(self, data: AttemptData) -> int:
         """Returns the attempt's number once its file is on the disk for good."""
+        if self.manifest.format_version < FORMAT_VERSION:
+            self.update()  # An older release must refuse the run, and not just skip its newer files.
+        data = replace(data, attempt=data.attempt.replace(run_id=self.manifest.run_id))
         write_attempt(self.folder.attempt_path(self.next_number), data)
         self.attempts.append(data.attempt)
         self.next_number += 1
         return self.next_number - 1
 
     def update(self, **changes: object) -> None:
-        manifest = self.manifest.replace(**changes)
-        write_manifest(self.path, manifest)
+        manifest = self.manifest.replace(format_version=FORMAT_VERSION, **changes)
+        write_manifest(self.path, manifest, self.folder.shot_lines)
         self.manifest = manifest
 
     def free_mb(self) -> float:
@@ -83,6 +89,18 @@ class RunWriter:
             raise InputError(f"{path}: another Spinscope is acquiring into this folder") from None
         except OSError as error:
             raise InputError(f"{path}: cannot be written ({error.strerror})") from None
+
+
+def why_gone(folder: Path) -> str:
+    """Empty while a run's folders are where they were."""
+    # Unlike Path.is_dir, this raises nothing for a share that has been lost.
+    gone = [each for each in (folder, folder / SHOTS_FOLDER) if not os.path.isdir(each)]  # noqa: PTH112
+    return f"{gone[0]} is gone: it was renamed or moved, or its drive was lost. Put it back." if gone else ""
+
+
+def why_unwritable(folder: Path, error: OSError) -> str:
+    advice = " Free some space." if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
+    return why_gone(folder) or f"{folder} cannot be written ({error.strerror}).{advice}"
 
 
 def require_vacant(path: Path) -> None:
