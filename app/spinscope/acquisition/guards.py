@@ -9,9 +9,11 @@ from spinscope.storage.attempts import Attempt
 class Guards:
     """Counts from the start of the run, or from the last resume."""
 
-    def __init__(self, quality: QualitySettings, planned: int) -> None:
+    def __init__(self, quality: QualitySettings, planned: int | None = None) -> None:
+        """Without `planned` there is no budget of retakes."""
         self._quality = quality
-        self._budget = max(math.ceil(quality.retake_budget * planned), quality.max_failures_in_a_row)
+        share = math.inf if planned is None else math.ceil(quality.retake_budget * planned)
+        self._budget = max(share, quality.max_failures_in_a_row)
         self._failures = 0
         self._in_a_row = 0
         self._last_reason = ""

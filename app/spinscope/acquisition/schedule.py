@@ -1,4 +1,7 @@
-"""Which shot comes next. It all follows from the folder, so a resumed run goes on as it would have."""
+"""The core of a run, whoever plays it: which shot comes next, and keeping what came of it.
+
+It all follows from the saved attempts, so a resumed run goes on as it would have.
+"""
 
 import logging
 import math
@@ -11,16 +14,16 @@ from spinscope.sensor.shots import Shot, ramsey_shot
 from spinscope.sequence.protocols import PROTOCOLS, protocol_of
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
-from spinscope.storage.attempts import Attempt
+from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.choices import Choices
-from spinscope.storage.folder import RunFolder
+from spinscope.storage.memory import MemoryRun
 from spinscope.storage.writer import RunWriter
 
 log = logging.getLogger(__name__)
 
 
 class Schedule:
-    def __init__(self, writer: RunWriter) -> None:
+    def __init__(self, writer: RunWriter | MemoryRun) -> None:
         self._writer = writer
         self._settings = writer.manifest.settings
         taken = {attempt.shot_index for attempt in writer.attempts if attempt.accepted}
@@ -48,7 +51,7 @@ class Schedule:
             self._pending.appendleft(index)
 
     def next_attempt(self) -> Attempt | None:
-        """The same again until `record` is told that it succeeded. None at the end of the run."""
+        """The same again until `save` is given a good one. None at the end of the run."""
         if not self._pending and not self._choose_another():
             return None
         index, every = self._pending[0], self._settings.run.track_bias_every
@@ -58,26 +61,35 @@ class Schedule:
             return Attempt(shot=self._retuned(bias_shot(self._settings)), shot_index=None)
         return Attempt(shot=self._retuned(self._plan[index]), shot_index=index)
 
-    def record(self, attempt: Attempt) -> None:
+    def save(self, data: AttemptData) -> int:
+        """Returns the attempt's number. After an `OSError` nothing has changed, and it can be tried again."""
+        attempt, number = data.attempt, self._writer.save(data)
         self._count_toward_bias(attempt)
-        if attempt.accepted and attempt.shot_index is not None:
+        if not attempt.accepted:
+            log.warning("Attempt %d is rejected: %s", number, "; ".join(attempt.reasons))
+        elif attempt.shot_index is not None:
             self._pending.remove(attempt.shot_index)
+        return number
+
+    def finish(self) -> None:
+        if not self._writer.manifest.finished:
+            self._writer.update(finished=True)
+
+    @cached_property
+    def model(self) -> RunModel:
+        """With no later choices: what someone tries in a replay must not steer the apparatus."""
+        return RunModel(self._writer.folder, Choices())
 
     @property
     def _plan(self) -> tuple[Shot, ...]:
         return self._writer.manifest.plan.shots
 
-    @cached_property
-    def _model(self) -> RunModel:
-        # With no later choices: what someone tries in a replay must not steer the apparatus.
-        return RunModel(RunFolder(self._writer.path), Choices())
-
     def _choose_another(self) -> bool:
         if not self._adaptive or len(self._plan) >= self._settings.run.shots:
             return False
-        self._model.refresh()
+        self.model.refresh()
         plan = self._writer.manifest.plan
-        shot = protocol_of(self._settings).next_shot(self._model.measurements(), self._settings, plan.seed)
+        shot = protocol_of(self._settings).next_shot(self.model.measurements(), self._settings, plan.seed)
         if shot is None:
             self._adaptive = False
             return False
@@ -98,8 +110,8 @@ class Schedule:
         return shot.replace(carrier_offset_hz=shot.carrier_offset_hz + self._carrier_offset_hz)
 
     def _measured_offset_hz(self) -> float:
-        self._model.refresh()
-        for result in reversed(self._model.shots()):
+        self.model.refresh()
+        for result in reversed(self.model.shots()):
             if result.attempt.shot.kind == "bias" and result.reading is not None and result.reading.usable:
                 polarisation = self._settings.calibration.polarity * result.reading.polarisation
                 phase = math.asin(max(-1.0, min(1.0, polarisation)))

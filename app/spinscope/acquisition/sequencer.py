@@ -11,15 +11,12 @@ from statistics import median
 from spinscope.acquisition.bench import CancelledError, Claim
 from spinscope.acquisition.events import AttemptSaved, Event, Phase, PhaseChanged, RunState, StateChanged
 from spinscope.acquisition.guards import Guards
-from spinscope.acquisition.quality import Judge
+from spinscope.acquisition.player import NeedsAttentionError, Player
 from spinscope.acquisition.schedule import Schedule
-from spinscope.acquisition.shooting import shoot
-from spinscope.errors import SpinscopeError
-from spinscope.sequence.compiler import compile_shot
-from spinscope.sequence.limits import check_shots
+from spinscope.errors import InputError, SpinscopeError
 from spinscope.settings.schema import Settings
-from spinscope.storage.attempts import Attempt, AttemptData
-from spinscope.storage.writer import RunWriter
+from spinscope.storage.attempts import AttemptData
+from spinscope.storage.writer import RunWriter, why_gone, why_unwritable
 
 Listener = Callable[[Event], None]
 """Called in order, mostly on the sequencer's thread. It must return at once: hand the event to a queue."""
@@ -33,16 +30,16 @@ class Sequencer:
     Any thread may call any method at any time. A command that does not fit the state does nothing.
     """
 
-    def __init__(self, claim: Claim, writer: RunWriter, settings: Settings) -> None:
+    def __init__(self, claim: Claim, player: Player, writer: RunWriter, settings: Settings) -> None:
         self.settings = settings
         self.state = RunState.READY
         self.reason = ""
         self._claim = claim
         self._bench = claim.bench
+        self._player = player
         self._writer = writer
         self._schedule = Schedule(writer)
         self._guards = Guards(settings.quality, self._schedule.planned)
-        self._judge = Judge(settings)
         self._listeners: list[Listener] = []
         self._retakes: deque[int] = deque()
         self._unsaved: AttemptData | None = None
@@ -51,6 +48,7 @@ class Sequencer:
         self._stopper: threading.Thread | None = None
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._run, name="sequencer", daemon=True)
+        player.begin(writer.manifest, writer.next_number)
 
     @property
     def path(self) -> Path:
@@ -117,6 +115,7 @@ class Sequencer:
         with self._changed:
             self._closing = True
         problems = self._bench.make_safe()
+        self._player.close()
         self._writer.close()
         with self._changed:
             self._claim.cancelled.set()
@@ -135,8 +134,14 @@ class Sequencer:
         try:
             return self._advance()
         except OSError as error:
-            self._rest(f"{self.path} cannot be written ({error.strerror}). Free some space, then resume.")
-            return True
+            reason = why_unwritable(self.path, error)
+        except NeedsAttentionError as problem:
+            reason = str(problem)
+        except InputError:  # An adaptive run reads its folder too.
+            if not (reason := why_gone(self.path)):
+                raise
+        self._rest(reason)
+        return True
 
     def _advance(self) -> bool:
         started = time.monotonic()
@@ -150,40 +155,26 @@ class Sequencer:
                 self._rest(reason)
                 return True
             # Kept until it is saved, so that a full disk costs no shot.
-            self._unsaved = self._take(attempt)
+            self._unsaved = self._player.play(
+                attempt, self._writer.next_number, lambda phase: self._emit(PhaseChanged(phase))
+            )
         self._save(self._unsaved, started)
         return True
 
-    def _take(self, attempt: Attempt) -> AttemptData:
-        signal = self._writer.manifest.plan.signal
-        # The plan was checked whole, but a retuned or newly chosen shot was not in it.
-        check_shots([attempt.shot], signal, self.settings)
-        compiled = compile_shot(attempt.shot, signal, self.settings)
-        capture = shoot(self._claim, compiled, self.settings, lambda phase: self._emit(PhaseChanged(phase)))
-        reasons = self._judge.reasons(capture, compiled)
-        if capture.failure is not None:
-            reasons += tuple(self._bench.make_safe())
-        attempt = attempt.replace(reasons=reasons, full_scale_counts=capture.full_scale_counts)
-        return AttemptData(attempt, tuple(frame.pixels for frame in capture.frames), capture.monitor_v)
-
     def _save(self, data: AttemptData, started: float) -> None:
         self._emit(PhaseChanged(Phase.SAVING))
-        number = self._writer.save(data)
+        number = self._schedule.save(data)
         self._unsaved = None
-        self._schedule.record(data.attempt)
         self._guards.record(data.attempt)
         self._cycles_s.append(time.monotonic() - started)
         done, planned = self.progress
-        if not data.attempt.accepted:
-            log.warning("Attempt %d is rejected: %s", number, "; ".join(data.attempt.reasons))
         every = self.settings.run.track_bias_every
         remaining_s = (planned - done) * (1 + (1 / every if every else 0)) * median(self._cycles_s)
         self._emit(AttemptSaved(number, data.attempt, done, planned, remaining_s))
 
     def _finish(self) -> bool:
         """False if a retake came in at the last moment."""
-        if not self._writer.manifest.finished:
-            self._writer.update(finished=True)
+        self._schedule.finish()
         with self._changed:
             self._closing = not self._retakes
             return self._closing

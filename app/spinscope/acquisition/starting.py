@@ -1,53 +1,70 @@
-"""Everything that is checked before a run may move an output."""
+"""Starting a run, or continuing one, with everything checked before an output may move."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from spinscope.acquisition.bench import (
-    DEVICE_LABELS,
-    DEVICES,
-    Bench,
-    Claim,
-    DeviceFailedError,
-    require_all_real_or_all_simulated,
-)
-from spinscope.acquisition.schedule import unplanned_shots
+from spinscope.acquisition.bench import DEVICE_LABELS, DEVICES, Bench, Claim
+from spinscope.acquisition.bench_player import BenchPlayer, check_for_bench
+from spinscope.acquisition.labscript_player import LabscriptPlayer, check_for_labscript
+from spinscope.acquisition.player import Player
 from spinscope.acquisition.sequencer import Sequencer
 from spinscope.errors import InputError, writing_to
-from spinscope.sequence.compiler import compile_shot
-from spinscope.sequence.limits import check_shots
 from spinscope.sequence.plan import Plan, extend_plan, make_plan
 from spinscope.settings.loading import SettingError, with_values
 from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import Manifest, read_manifest
 from spinscope.storage.writer import RunWriter, require_vacant
-from spinscope_drivers.errors import DeviceSetupError
-from spinscope_drivers.twin_config import FaultConfig
 
 
 def checked_plan(settings: Settings, plan: Plan | None = None) -> Plan:
-    """Make the plan unless given, and check all that needs no instrument. Quick enough for a form."""
-    require_all_real_or_all_simulated(settings)
+    """For a form or a queue: all that can be checked with no instrument. A run checks for itself."""
     plan = plan or make_plan(settings)
-    check_shots([*plan.shots, *unplanned_shots(settings)], plan.signal, settings)
+    (check_for_labscript if settings.labscript.enabled else check_for_bench)(plan, settings)
     return plan
 
 
 def new_run(bench: Bench, settings: Settings, folder: Path, plan: Plan | None = None) -> Sequencer:
-    """Check, connect and make the folder. Then `start` the sequencer, or `abort` it."""
-    plan = checked_plan(settings, plan)
+    """Connect, check and make the folder. Then `start` the sequencer, or `abort` it."""
+    plan = plan or make_plan(settings)
     require_vacant(folder)
-    with _claimed(bench, folder) as claim:
-        _ready_bench(bench, settings, plan)
+    with ExitStack() as on_failure:
+        claim, player = _claim_and_player(bench, settings, folder, on_failure)
         manifest = Manifest(
             simulated=settings.simulated,
-            instruments={device: bench.status[device].identity for device in DEVICES},
+            played_by="labscript" if settings.labscript.enabled else "drivers",
+            instruments=player.prepare(plan),
             settings=settings,
             plan=plan,
         )
-        return _sequencer(claim, RunWriter.create(folder, manifest), settings)
+        writer = RunWriter.create(folder, manifest)
+        on_failure.callback(writer.close)
+        sequencer = Sequencer(claim, player, writer, settings)
+        on_failure.pop_all()
+        return sequencer
+
+
+def resume_run(
+    bench: Bench, settings: Settings, folder: Path, *, more_shots: int = 0, retakes: Sequence[int] = ()
+) -> Sequencer:
+    """Take a run's missing shots, and any more or again. `settings` come from `resume_settings`."""
+    with ExitStack() as on_failure:
+        claim, player = _claim_and_player(bench, settings, folder, on_failure)
+        writer = RunWriter.reopen(folder)
+        on_failure.callback(writer.close)
+        plan = writer.manifest.plan
+        if more_shots:
+            plan = extend_plan(plan, more_shots, settings)
+        player.prepare(plan)
+        if more_shots:
+            with writing_to(folder):
+                writer.update(plan=plan, finished=False)
+        sequencer = Sequencer(claim, player, writer, settings)
+        for index in retakes:
+            sequencer.retake(index)
+        on_failure.pop_all()
+        return sequencer
 
 
 def is_tolerance(name: str) -> bool:
@@ -58,22 +75,31 @@ def is_tolerance(name: str) -> bool:
 def resume_settings(folder: Path, local: Settings, changes: Mapping[str, Any] | None = None) -> Settings:
     """The settings to continue a run with: its own, with any `changes` that leave its shots comparable.
 
-    A run may come from anywhere, so it reaches hardware only where the `local` settings name the same
+    A run may come from anywhere, so it reaches a lab only where the `local` settings name the same
     instruments, and then under the local limits.
     """
     manifest = read_manifest(folder)
+    if manifest.played_by == "script":
+        raise InputError(
+            f"{folder}: a lab's own script played its shots. Run that script again: "
+            "spinscope.Experiment continues the run that is in its folder."
+        )
     settings = with_values(manifest.settings, changes or {})
     for name in changes or {}:
         if not (
             is_tolerance(name)
-            or name.startswith(("faults.", "limits."))
+            or name.startswith(("faults.", "limits.", "labscript."))
             or name.endswith((".address", "cycle_s"))
         ):
             raise SettingError(
                 name,
                 f"{name} cannot change in the middle of a run. "
-                "[quality], [limits], [faults], timeouts, addresses and twin.cycle_s can.",
+                "[quality], [limits], [faults], [labscript], timeouts, addresses and twin.cycle_s can.",
             )
+    if settings.labscript.enabled != manifest.settings.labscript.enabled:
+        raise SettingError("labscript.enabled", "labscript.enabled cannot change in the middle of a run.")
+    if settings.labscript.enabled:
+        return _through_local_labscript(settings, local, folder)
     if settings.simulated:
         return settings
     for device in DEVICES:
@@ -87,72 +113,22 @@ def resume_settings(folder: Path, local: Settings, changes: Mapping[str, Any] | 
     return settings.replace(limits=local.limits)
 
 
-def resume_run(
-    bench: Bench, settings: Settings, folder: Path, *, more_shots: int = 0, retakes: Sequence[int] = ()
-) -> Sequencer:
-    """Take a run's missing shots, and any more or again. `settings` come from `resume_settings`."""
-    with _claimed(bench, folder) as claim, ExitStack() as on_failure:
-        writer = RunWriter.reopen(folder)
-        on_failure.callback(writer.close)
-        plan = writer.manifest.plan
-        if more_shots:
-            plan = extend_plan(plan, more_shots, settings)
-        _ready_bench(bench, settings, checked_plan(settings, plan))
-        if more_shots:
-            with writing_to(folder):
-                writer.update(plan=plan, finished=False)
-        sequencer = _sequencer(claim, writer, settings)
-        for index in retakes:
-            sequencer.retake(index)
-        on_failure.pop_all()
-        return sequencer
+def _through_local_labscript(settings: Settings, local: Settings, folder: Path) -> Settings:
+    """The run's own section names a program to start and a host to call, so it is never obeyed."""
+    if not local.labscript.enabled:
+        raise InputError(
+            f"{folder}: was taken through labscript, but your settings have labscript.enabled = no. "
+            "A lab is driven only as your own settings describe it."
+        )
+    return settings.replace(labscript=local.labscript)
 
 
-@contextmanager
-def _claimed(bench: Bench, folder: Path) -> Iterator[Claim]:
-    """Released only on failure. Otherwise the sequencer takes it over."""
+def _claim_and_player(
+    bench: Bench, settings: Settings, folder: Path, on_failure: ExitStack
+) -> tuple[Claim, Player]:
+    """A labscript run claims the bench too: one thing goes on at a time, and Outputs off ends it."""
     claim = bench.claim(f"the run {folder.name}")
-    try:
-        yield claim
-    except BaseException:
-        claim.release()
-        raise
-
-
-def _ready_bench(bench: Bench, settings: Settings, plan: Plan) -> None:
-    if not bench.serves(settings):
-        raise InputError("The instruments were opened with other settings than this run's.")
-    if bench.instruments.lab is not None:
-        bench.instruments.lab.configure(settings.twin, FaultConfig())  # Random faults begin with the run.
-    shots = [*plan.shots, *unplanned_shots(settings)]
-    bench.make_safe()
-    with _wrong_setup_as_input_error():
-        bench.connect_missing()
-    check_shots(shots, plan.signal, settings, bench.instruments.awg.limits, bench.instruments.daq.limits)
-    # Only the card knows its channels, terminals and rates. Loading a program asks it, and moves nothing.
-    # A passing fault is left for the run to deal with.
-    try:
-        with suppress(DeviceFailedError), _wrong_setup_as_input_error():
-            for shot in shots[:1]:
-                with bench.talking_to("daq", "trying the plan"):
-                    bench.instruments.daq.load(compile_shot(shot, plan.signal, settings).daq)
-    finally:
-        bench.make_safe()
-
-
-@contextmanager
-def _wrong_setup_as_input_error() -> Iterator[None]:
-    try:
-        yield
-    except DeviceFailedError as failure:
-        if isinstance(failure.cause, DeviceSetupError):
-            raise InputError(str(failure)) from None
-        raise
-
-
-def _sequencer(claim: Claim, writer: RunWriter, settings: Settings) -> Sequencer:
-    if (lab := claim.bench.instruments.lab) is not None:
-        lab.configure(settings.twin, settings.faults)
-        # The attempt's number too, or a resumed run would meet the same noise and faults again.
-        lab.reseed(writer.manifest.plan.seed, writer.next_number)
-    return Sequencer(claim, writer, settings)
+    on_failure.callback(claim.release)
+    player = LabscriptPlayer(claim, settings) if settings.labscript.enabled else BenchPlayer(claim, settings)
+    on_failure.callback(player.close)
+    return claim, player

@@ -1,12 +1,13 @@
 """The signals that ask the process to end."""
 
 import ctypes
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-# Ctrl-C, a polite kill, a closed terminal, and Windows' Ctrl-Break.
+# Ctrl-C, a polite kill, a hang-up, and Windows' Ctrl-Break.
 _STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
@@ -21,14 +22,41 @@ def stop_signals_handled(handler: Callable[[int], None]) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
+    had_terminal = _has_terminal()
+
+    def hear(number: int, frame: object) -> None:
+        # A window that was closed, or a dropped login, is no request to stop. A hang-up sent by hand is.
+        if not (number == getattr(signal, "SIGHUP", None) and had_terminal and not _has_terminal()):
+            handler(number)
+
     # Under nohup the hang-up is ignored on purpose: the run is meant to outlive its terminal.
     wanted = [number for number in _STOP_SIGNALS if signal.getsignal(number) is not signal.SIG_IGN]
-    before = {number: signal.signal(number, lambda received, _: handler(received)) for number in wanted}
+    before = {number: signal.signal(number, hear) for number in wanted}
     try:
         yield
     finally:
         for number, previous in before.items():
             signal.signal(number, signal.SIG_DFL if previous is None else previous)
+
+
+@contextmanager
+def stop_signals_held() -> Iterator[None]:
+    """Let a short piece of work end whole. Any such signal acts afterwards."""
+    held: list[int] = []
+    try:
+        with stop_signals_handled(held.append):
+            yield
+    finally:
+        for number in held:
+            signal.raise_signal(number)
+
+
+def _has_terminal() -> bool:
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        return False
+    return True
 
 
 @contextmanager

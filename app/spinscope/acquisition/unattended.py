@@ -8,11 +8,10 @@ from queue import Empty, SimpleQueue
 from spinscope.acquisition.bench import Bench
 from spinscope.acquisition.events import Event, RunState, StateChanged
 from spinscope.acquisition.sequencer import Listener, Sequencer
-from spinscope.acquisition.starting import checked_plan, new_run
+from spinscope.acquisition.starting import new_run
 from spinscope.acquisition.stop_signals import stop_signals_handled
 from spinscope.errors import SpinscopeError
 from spinscope.settings.schema import Settings
-from spinscope.storage.writer import require_vacant
 
 
 class RunStoppedError(SpinscopeError):
@@ -21,10 +20,8 @@ class RunStoppedError(SpinscopeError):
 
 def acquire(settings: Settings, folder: Path, on_event: Listener | None = None) -> Path:
     """Take a whole run on a bench of its own."""
-    plan = checked_plan(settings)
-    require_vacant(folder)
     with Bench(settings) as bench:
-        run_to_end(new_run(bench, settings, folder, plan), on_event)
+        run_to_end(new_run(bench, settings, folder), on_event)
     return folder
 
 

@@ -5,6 +5,7 @@ from pydantic import Field
 from spinscope.settings.calibration import CalibrationSettings
 from spinscope.settings.experiment import GridSettings, RunSettings, SensorSettings, SignalSettings
 from spinscope.settings.imaging import ImagingSettings
+from spinscope.settings.labscript import LabscriptSettings
 from spinscope.settings.operation import LimitSettings, QualitySettings, TimingSettings
 from spinscope.settings.recovery import RecoverySettings
 from spinscope_drivers.config import AwgConfig, CameraConfig, DaqConfig
@@ -26,10 +27,12 @@ class Settings(Record):
     awg: AwgConfig = Field(default_factory=AwgConfig)
     daq: DaqConfig = Field(default_factory=DaqConfig)
     camera: CameraConfig = Field(default_factory=CameraConfig)
+    labscript: LabscriptSettings = Field(default_factory=LabscriptSettings)
     twin: TwinConfig = Field(default_factory=TwinConfig)
     faults: FaultConfig = Field(default_factory=FaultConfig)
 
     @property
     def simulated(self) -> bool:
-        """Whether no instrument is real."""
-        return self.awg.simulated and self.daq.simulated and self.camera.simulated
+        """Whether a run reaches nothing real."""
+        twins = self.awg.simulated and self.daq.simulated and self.camera.simulated
+        return twins and not self.labscript.enabled

@@ -1,14 +1,18 @@
 """Opening a folder of shots, whoever wrote it."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from spinscope.errors import InputError
 from spinscope.files.shot_finding import NoImagesError
+from spinscope.files.shot_frequencies import _table_in as table_in
+from spinscope.labscript.shot_file import read_shot_file, shot_paths
 from spinscope.settings.loading import load_settings
 from spinscope.settings.schema import Settings
 from spinscope.storage.folder import SHOTS_FOLDER, RunFolder, RunSource
 from spinscope.storage.foreign import ForeignOptions, open_foreign
 from spinscope.storage.manifest import MANIFEST_NAME
+from spinscope.storage.runmanager_tree import RunmanagerTree, newest_sequence
 
 
 def is_foreign(path: Path) -> bool:
@@ -23,7 +27,23 @@ def open_source(
     """`settings`, which default to the usual ones, and `options` serve only another program's folder."""
     if not is_foreign(path):
         return RunFolder(path)
+    settings, options = settings or load_settings(), options or ForeignOptions()
+    newest = newest_sequence(path)
+    if newest is not None and newest != path and options.frequency_table is not None:
+        raise InputError(f"{path}: --frequencies is for one sequence's folder, such as {newest}")
+    if newest is not None and (newest != path or _is_from_runmanager(path, settings, options)):
+        return RunmanagerTree(path, newest, settings, options)
     try:
-        return open_foreign(path, settings or load_settings(), options or ForeignOptions())
+        return open_foreign(path, settings, options)
     except NoImagesError:
         raise InputError(f"{path}: is not a run, for it has no {MANIFEST_NAME} and no image files") from None
+
+
+def _is_from_runmanager(folder: Path, settings: Settings, options: ForeignOptions) -> bool:
+    """Other programs borrow labscript's layout, and a table of frequencies overrules any globals."""
+    if options.frequency_table or (options.frequency_global is None and table_in(folder)):
+        return False
+    for path in shot_paths(folder)[:3]:
+        with suppress(InputError):
+            return bool(read_shot_file(path).sequence) or settings.run.protocol == "ramsey"
+    return False
