@@ -11,10 +11,12 @@ from spinscope.version import VERSION
 
 if TYPE_CHECKING:
     from spinscope.api import DetectedPulse, Result, Run, acquire, open_run, recover, simulate
+    from spinscope.experiment import Experiment
 
 __version__ = VERSION
 __all__ = [
     "DetectedPulse",
+    "Experiment",
     "InputError",
     "Result",
     "Run",
@@ -29,7 +31,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """numpy and numba load only when the API is used, which keeps the command line quick."""
     if name in __all__:
-        return getattr(import_module("spinscope.api"), name)
+        return getattr(
+            import_module("spinscope.experiment" if name == "Experiment" else "spinscope.api"), name
+        )
     raise AttributeError(f"module 'spinscope' has no attribute {name!r}")
 
 
