@@ -11,28 +11,31 @@ from spinscope.cli.run import acquire_in_terminal
 if TYPE_CHECKING:
     from spinscope.settings.schema import Settings
 
-_SIMULATED = ("awg.simulated", "daq.simulated", "camera.simulated")
+_SIMULATED = {
+    "awg.simulated": True,
+    "daq.simulated": True,
+    "camera.simulated": True,
+    "labscript.enabled": False,
+}
 _WATCHABLE_CYCLE_S = 0.4
 
 
 def demo(settings_file: SettingsFile = None, overrides: Overrides = None, as_json: AsJson = False) -> None:
     """Watch the paper's two-pulse run, simulated. With no screen, or --json, it runs in the terminal."""
     from spinscope.gui.screen import find_screen
-    from spinscope.sequence.limits import check_shots
-    from spinscope.sequence.plan import make_plan
     from spinscope.settings.loading import usual_settings_path
 
     if not as_json:
         screen = find_screen()
         if screen.is_visible:
+            from spinscope.acquisition.starting import checked_plan
             from spinscope.gui.application import run_window
             from spinscope.gui.state.context import Launch
 
             settings = demo_settings(settings_file, overrides, _WATCHABLE_CYCLE_S)
-            plan = make_plan(settings)
-            check_shots(plan.shots, plan.signal, settings)
+            checked_plan(settings)  # A mistake is told in the terminal, and opens no window.
             path = settings_file or usual_settings_path()
-            raise typer.Exit(run_window(Launch(settings, path, pinned=_SIMULATED, start=True)))
+            raise typer.Exit(run_window(Launch(settings, path, pinned=tuple(_SIMULATED), start=True)))
         tell(f"{screen.problem or 'There is no screen.'}\nThe demo runs in the terminal.")
     acquire_in_terminal(demo_settings(settings_file, overrides, 0.0), None, as_json)
 
@@ -48,4 +51,6 @@ def demo_settings(file: Path | None, overrides: list[str] | None, cycle_s: float
     elif (usual := loading.usual_settings_path()).is_file():
         changes += [change for change in loading.file_changes(usual) if change.name == "run.folder"]
     changes += loading.assignment_changes(overrides or [])
-    return loading.apply_changes(Settings(), [*changes, *(loading.Change(name, True) for name in _SIMULATED)])
+    return loading.apply_changes(
+        Settings(), [*changes, *(loading.Change(*pin) for pin in _SIMULATED.items())]
+    )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spinscope.cli.common import progress_bar
+from spinscope.cli.common import progress_bar, tell
 
 if TYPE_CHECKING:
     from spinscope.analysis.run_model import RunModel
@@ -66,6 +66,24 @@ def read_folder(
         ForeignOptions(frequency_table, frequency_global, roles),
         original=original,
     )
+    if not original:
+        tell_saved_choices(model)
     with progress_bar("Reading shots") as progress:
         model.refresh(progress)
     return model
+
+
+def tell_saved_choices(model: "RunModel") -> None:
+    """A choice that someone once saved in the window changes the result, and must not do so unseen."""
+    from spinscope.storage.choices import CHOICES_NAME, read_choices
+
+    saved = read_choices(model.source.path, model.manifest.settings)
+    chosen = model.choices.settings
+    in_force = [f"{name} = {value}" for name, value in saved.settings.items() if chosen.get(name) == value]
+    if saved.excluded:
+        in_force.append(f"excluded attempts: {', '.join(map(str, saved.excluded))}")
+    if in_force:
+        tell(
+            f"note: saved choices are in force ({'; '.join(in_force)}). "
+            f"They are in {model.source.path / CHOICES_NAME}; `spinscope replay --original` ignores them."
+        )

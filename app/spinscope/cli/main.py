@@ -1,6 +1,5 @@
 """The `spinscope` command."""
 
-import io
 import logging
 import sys
 from importlib import import_module
@@ -10,6 +9,7 @@ import typer
 
 from spinscope.acquisition.stop_signals import stop_signals_handled
 from spinscope.cli.common import Overrides, SettingsFile, tell
+from spinscope.cli.streams import forgiving_streams
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.version import VERSION
 
@@ -63,11 +63,10 @@ def _interrupt(signal_number: int) -> None:
 def main() -> None:
     # Commands say what matters themselves. With no handler, Python would print each warning again.
     logging.getLogger().addHandler(logging.NullHandler())
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # A Windows pipe cannot spell every file name.
-    try:
-        with stop_signals_handled(_interrupt):
-            app(prog_name="spinscope")
-    except SpinscopeError as error:
-        tell(f"spinscope: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    with forgiving_streams():
+        try:
+            with stop_signals_handled(_interrupt):
+                app(prog_name="spinscope")
+        except SpinscopeError as error:
+            tell(f"spinscope: {error}")
+            sys.exit(2 if isinstance(error, InputError) else 1)

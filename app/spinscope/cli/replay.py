@@ -2,7 +2,7 @@
 
 from spinscope.cli.common import AsJson, Method, Overrides, SettingsFile, assignments
 from spinscope.cli.folders import Folder, FrameRoles, FrequencyGlobal, FrequencyTable, Original, read_folder
-from spinscope.cli.results import print_result
+from spinscope.cli.results import print_result, recovered
 
 
 def replay(
@@ -30,4 +30,4 @@ def replay(
         frequency_global=frequency_global,
         roles=roles,
     )
-    print_result(model.snapshot(), as_json)
+    print_result(recovered(model), as_json)

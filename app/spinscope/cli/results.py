@@ -1,8 +1,9 @@
 """Printing a run's progress and result."""
 
+import time
 from typing import TYPE_CHECKING
 
-from spinscope.cli.common import print_json, tell
+from spinscope.cli.common import print_json, progress_bar, tell
 from spinscope.cli.recover import describe_pulse
 from spinscope_physics.units import NT_PER_HZ
 
@@ -10,6 +11,9 @@ if TYPE_CHECKING:
     from spinscope.acquisition.sequencer import Sequencer
     from spinscope.analysis.results import Snapshot
     from spinscope.analysis.run_model import RunModel
+
+_ANALYSIS_SHARE = 0.1
+"""Of a run's time. Shots that come faster than that allows get a line without a result."""
 
 
 def follow_run(sequencer: "Sequencer", as_json: bool, model: "RunModel | None" = None) -> None:
@@ -21,29 +25,46 @@ def follow_run(sequencer: "Sequencer", as_json: bool, model: "RunModel | None" =
 
     model = model or RunModel(RunFolder(sequencer.path))
 
+    analyse_at = 0.0
+
     def report(event: Event) -> None:
+        nonlocal analyse_at
         if not isinstance(event, AttemptSaved):
             return
         line = f"attempt {event.number} saved, {event.done}/{event.planned} shots"
         if not event.attempt.accepted:
             tell(f"{line}, rejected: {'; '.join(event.attempt.reasons)}")
             return
-        try:
-            # When shots outrun the solver, this one is already in, and has no result of its own.
-            if model.refresh():
+        if (began := time.monotonic()) >= analyse_at and not sequencer.state.ended:
+            try:
+                model.refresh()
                 line += f", {_summary(model.snapshot())}"
-        except Exception as error:  # The shots are worth more than their analysis, which can be done again.
-            line += f", not analysed ({error})"
+            except (
+                Exception
+            ) as error:  # The shots are worth more than their analysis, which can be done again.
+                line += f", not analysed ({error})"
+            analyse_at = began + (time.monotonic() - began) / _ANALYSIS_SHARE
         tell(f"{line}, {event.remaining_s:.0f} s left")
 
-    tell(f"{'SIMULATED' if sequencer.settings.simulated else 'HARDWARE'} run in {sequencer.path}")
+    settings = sequencer.settings
+    where = "LABSCRIPT" if settings.labscript.enabled else "SIMULATED" if settings.simulated else "HARDWARE"
+    tell(f"{where} run in {sequencer.path}")
+    if settings.labscript.enabled:
+        tell("labscript holds the instruments. Ctrl-C sends no more shots, but cannot turn an output off.")
     try:
         run_to_end(sequencer, report)
     except KeyboardInterrupt as interruption:
         tell(str(interruption))
         raise
-    model.refresh()
-    print_result(model.snapshot(), as_json)
+    print_result(recovered(model), as_json)
+
+
+def recovered(model: "RunModel") -> "Snapshot":
+    """From every shot that there is, with progress on a terminal."""
+    with progress_bar("Reading shots") as progress:
+        model.refresh(progress)
+    with progress_bar("Recovering") as progress:
+        return model.snapshot(progress=progress)
 
 
 def print_result(snapshot: "Snapshot", as_json: bool) -> None:
@@ -59,8 +80,13 @@ def print_result(snapshot: "Snapshot", as_json: bool) -> None:
 
 
 def _summary(snapshot: "Snapshot") -> str:
-    count = len(snapshot.recovery.pulses)
+    recovery, count = snapshot.recovery, len(snapshot.recovery.pulses)
     parts = [f"{count} pulse{'' if count == 1 else 's'}"]
+    if not count:
+        limit_hz = recovery.detection_limit_hz
+        parts.append(f"detection limit {'unknown' if limit_hz is None else f'{limit_hz * NT_PER_HZ:.3g} nT'}")
+    if recovery.confidence is not None:
+        parts.append(f"confidence {recovery.confidence:.2f}")
     if (score := snapshot.score) is not None and score.rmse_hz is not None:
         parts.append("AUC undefined" if score.auc is None else f"AUC {score.auc:.3f}")
         parts.append(f"RMS error {score.rmse_hz * NT_PER_HZ:.1f} nT")

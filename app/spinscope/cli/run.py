@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spinscope.cli.common import AsJson, Method, Overrides, SettingsFile, assignments
+from spinscope.cli.common import AsJson, Method, Overrides, SettingsFile, assignments, tell
+from spinscope.cli.folders import tell_saved_choices
 from spinscope.cli.results import follow_run
 from spinscope.errors import InputError
 
@@ -60,11 +61,14 @@ def run(
 
 def acquire_in_terminal(settings: "Settings", folder: Path | None, as_json: bool) -> None:
     from spinscope.acquisition.bench import Bench
-    from spinscope.acquisition.starting import checked_plan, new_run
+    from spinscope.acquisition.starting import new_run
     from spinscope.logs import start_logging
+    from spinscope.sequence.plan import make_plan
     from spinscope.storage.library import new_run_path
 
-    plan = checked_plan(settings)
+    plan = make_plan(settings)
+    for note in plan.signal.notes if plan.signal else ():
+        tell(f"warning: {note}")
     start_logging()
     with Bench(settings) as bench:
         follow_run(new_run(bench, settings, folder or new_run_path(settings), plan), as_json)
@@ -86,6 +90,7 @@ def _continue(folder: Path, more: int, settings_file: Path | None, changes: list
     model = RunModel(RunFolder(folder))
     if method := values.pop("recovery.method", None):
         model.set_choices(model.choices.with_settings({"recovery.method": method}))
+    tell_saved_choices(model)
     settings = resume_settings(folder, load_settings(settings_file, changes), values)
     start_logging()
     with Bench(settings) as bench:
