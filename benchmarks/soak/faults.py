@@ -20,6 +20,8 @@ from spinscope_drivers.apparatus.lab import SimulatedLab
 _MOST_GROWTH_MB = 50
 _MOST_ERROR = 0.05
 """In P, between an accepted shot's image and its atoms: ten times the imaging noise."""
+_MOST_NEEDLESS_RETAKES = 0.01
+"""As a share of the shots."""
 
 
 class _Witness:
@@ -28,7 +30,8 @@ class _Witness:
     def __init__(self, lab: SimulatedLab, shots: int) -> None:
         self.lab, self.warm_up = lab, shots // 10
         self.truths, self.struck, self.cycles_s, self.usage = {}, Counter(), [], []
-        self.rejected = self.rejected_without_fault = self.pauses = 0
+        self.rejected = self.rejected_needlessly = self.pauses = 0
+        self.let_in = Counter()
         self._process, self._began, self._faults = psutil.Process(), 0.0, []
         strikes = lab.faults.strikes
 
@@ -46,12 +49,16 @@ class _Witness:
             self.pauses += event.state is RunState.PAUSED
         elif isinstance(event, AttemptSaved):
             self.struck.update(self._faults)
+            # A bias jump leaves a true reading of a field that moved. Every other fault spoils its attempt,
+            # even a missed trigger, whose image agrees with its atoms.
+            spoilers = set(self._faults) - {"bias_jump"}
             if event.attempt.accepted:
-                self.truths[event.number] = (self.lab.last_shot.populations, set(self._faults))
+                self.truths[event.number] = self.lab.last_shot.populations
+                self.let_in.update(spoilers)
                 self.cycles_s.append(time.thread_time() - self._began)
             else:
                 self.rejected += 1
-                self.rejected_without_fault += not self._faults
+                self.rejected_needlessly += not spoilers
             if event.done >= self.warm_up and event.number % 10 == 0:
                 process = self._process
                 handles = process.num_handles() if sys.platform == "win32" else process.num_fds()
@@ -74,10 +81,8 @@ def trial(scratch: Path, shots: int) -> bool:
     errors = [
         abs(shot.reading.polarisation - populations[0] + populations[2])
         for shot in snapshot.used
-        for populations, _ in [witness.truths[shot.number]]
+        for populations in [witness.truths[shot.number]]
     ]
-    # A bias jump leaves a true reading of a field that moved. Every other fault spoils its attempt.
-    spoiled = sum(bool(faults - {"bias_jump"}) for _, faults in witness.truths.values())
     memory_mb, threads, handles = zip(*witness.usage, strict=True)
     growth_mb, tenth = max(memory_mb) - memory_mb[0], len(witness.cycles_s) // 10
     early_ms, late_ms = (
@@ -85,8 +90,11 @@ def trial(scratch: Path, shots: int) -> bool:
     )
     print(f"{sequencer.state}: {len(snapshot.used)} shots used, AUC {snapshot.score.auc:.3f}")
     print(f"faults: {witness.struck.total()} of {len(witness.struck)} kinds; pauses: {witness.pauses}")
-    print(f"attempts rejected: {witness.rejected}, of which with no fault: {witness.rejected_without_fault}")
-    print(f"spoiled attempts accepted: {spoiled}; bias jumps: {witness.struck['bias_jump']}")
+    print(f"attempts rejected: {witness.rejected}, of which unspoiled: {witness.rejected_needlessly}")
+    print(f"spoiled attempts accepted: {dict(witness.let_in) or 0}")
+    print(
+        f"missed triggers: {witness.struck['awg_missed_trigger']}; bias jumps: {witness.struck['bias_jump']}"
+    )
     print(f"largest error in P of a shot that was used: {max(errors):.4f}")
     print(
         f"memory after {witness.warm_up} shots: {memory_mb[0]:.0f} MB; growth to its peak: {growth_mb:.0f} MB"
@@ -98,7 +106,8 @@ def trial(scratch: Path, shots: int) -> bool:
     return (
         sequencer.state is RunState.FINISHED
         and len(snapshot.used) == sequencer.progress[1]
-        and not spoiled
+        and not witness.let_in
+        and witness.rejected_needlessly <= _MOST_NEEDLESS_RETAKES * shots
         and max(errors) < _MOST_ERROR
         and growth_mb < _MOST_GROWTH_MB
     )

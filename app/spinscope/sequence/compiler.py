@@ -98,10 +98,6 @@ def compile_shot(shot: Shot, signal: Signal | None, settings: Settings) -> Compi
     return Compiler(signal, settings).compile(shot)
 
 
-def coil_signal(shot: Shot, signal: Signal | None) -> Signal:
-    return shot.coil or signal or Signal()
-
-
 def coil_samples(coil: Signal, settings: Settings) -> tuple[int, Floats]:
     """The volts, and the DAQ sample of the first, counted from the start of sensing."""
     rate_hz, delay_s = settings.daq.sample_rate_hz, settings.calibration.coil_delay_us / 1e6

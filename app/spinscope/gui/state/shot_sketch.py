@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinscope.sensor.shots import Shot
-from spinscope.sequence.compiler import coil_samples, coil_signal
-from spinscope.sequence.timeline import Timeline, lay_out
+from spinscope.sequence.compiler import Compiler
+from spinscope.sequence.timeline import Timeline
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope_physics.arrays import Floats
@@ -39,11 +39,10 @@ class ShotSketch:
 
 def sketch_shot(shot: Shot, signal: Signal | None, settings: Settings) -> ShotSketch:
     from spinscope.sensor.prediction import predict_spin_path
-    from spinscope.sequence.limits import check_shots
 
-    check_shots([shot], signal, settings)
-    coil, sensor, duration_s = coil_signal(shot, signal), settings.sensor, settings.grid.build().duration_s
-    timeline = lay_out(shot, coil, settings)
+    compiled = Compiler(signal, settings).compile(shot)
+    coil, timeline = compiled.coil, compiled.timeline
+    sensor, duration_s = settings.sensor, settings.grid.build().duration_s
     first_s = min([0.0, *(pulse.start_s for pulse in shot.rf)]) - 0.01 * duration_s
     last_s = max([duration_s, *(pulse.end_s for pulse in shot.rf)]) + 0.01 * duration_s
     fastest_hz = max((pulse.rabi_hz for pulse in shot.rf), default=0.0)
@@ -63,7 +62,7 @@ def sketch_shot(shot: Shot, signal: Signal | None, settings: Settings) -> ShotSk
             corners.append((pulse.start_s, 0.0, np.nan))
         corners += [(pulse.start_s, *on), (pulse.end_s, *on), (pulse.end_s, 0.0, np.nan)]
     rf_s, rabi_hz, phase_deg = np.array([*corners, (last_s, 0.0, np.nan)]).T
-    offset, coil_v = coil_samples(coil, settings)
+    offset, coil_v = compiled.coil_offset, compiled.driven_v
     stride = 1 + len(coil_v) // _MOST_POINTS
     coil_s = ((offset + np.arange(-1, len(coil_v) + 1) + 0.5) / timeline.rate_hz)[::stride]
     lines_s, lines = _lines(timeline)
