@@ -4,10 +4,11 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from spinscope_images.naming import ROLES
 from spinscope_physics.arrays import MAX_FRAME_PIXELS, Pixels
 
 MAX_FILE_FRAMES = 300_000
@@ -15,6 +16,7 @@ MAX_ARRAY_BYTES = 2 * 2**30
 """For formats whose arrays can only be unpacked whole."""
 _LEAST_SIDE = 4
 _MOST_CHANNELS = 15
+_MOST_FRAMES_A_SHOT = 4
 
 Parameter = float | int | bool | str
 
@@ -27,6 +29,10 @@ class NotAnImageError(ImageFileError):
     """The file is in no format that holds frames."""
 
 
+class UnreadFormatError(NotAnImageError):
+    """The file may well hold frames, but in a format that is not read."""
+
+
 @dataclass(frozen=True)
 class Stack:
     """One or more frames under one name. No pixel is decoded until `read` is given a frame's index."""
@@ -36,6 +42,8 @@ class Stack:
     shape: tuple[int, int]
     read: Callable[[int], Pixels]
     full_scale_counts: float | None = None
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    """In a scan, the values that belong to these frames and not to the whole file."""
 
     def __post_init__(self) -> None:
         check_frame_shape(self.shape)
@@ -52,6 +60,8 @@ class Contents:
     """Of those parameters for which the file gives one."""
     failed: bool = False
     """Whether the program that took the frames marked them as failed."""
+    series: dict[str, list[float]] = field(default_factory=dict)
+    """Lists of numbers saved beside the frames. In a scan, some have an entry for each shot."""
 
 
 def check_frame_shape(shape: tuple[int, ...]) -> None:
@@ -88,13 +98,43 @@ def array_stacks(
     if min(usual) < _LEAST_SIDE:
         return []
     counting = shape[2:] if frames_last else shape[:-2]
+    # The axis next to a frame's own counts a shot's frames, unless only the other axis has the length to.
+    outer, inner = (counting[::-1] if frames_last else counting) if len(counting) == 2 else (0, 0)
+    reverse = frames_last != (outer == len(ROLES) and inner > _MOST_FRAMES_A_SHOT)
     array = functools.cache(array)
 
     def read(index: int) -> Pixels:
-        place = tuple(map(int, np.unravel_index(index, counting, order="F" if frames_last else "C")))
+        place = tuple(map(int, np.unravel_index(index, counting, order="F" if reverse else "C")))
         return np.array(array()[(..., *place) if frames_last else (*place, ...)])
 
     return [Stack(name, math.prod(counting), (usual[0], usual[1]), read)]
+
+
+def raw_stack(
+    file: BinaryIO,
+    start: int,
+    count: int,
+    shape: tuple[int, int],
+    dtype: np.dtype[Any],
+    *,
+    name: str = "",
+    stride: int | None = None,
+    full_scale: float | None = None,
+) -> Stack:
+    """Uncompressed frames that begin every `stride` bytes: by default, one directly after another."""
+    size = math.prod(shape) * dtype.itemsize
+    step = stride or size
+    if min(shape) < _LEAST_SIDE:
+        raise ImageFileError(f"it holds a spectrum or a line of {shape[0]} x {shape[1]} pixels, not a frame")
+
+    def read(index: int) -> Pixels:
+        file.seek(start + index * step)
+        return np.frombuffer(bytearray(file.read(size)), dtype).reshape(shape)
+
+    stack = Stack(name, count, shape, read, full_scale)
+    if count < 1 or start + (count - 1) * step + size > file.seek(0, 2):
+        raise ImageFileError("it is cut short")
+    return stack
 
 
 def grey(pixels: Pixels) -> Pixels:
@@ -117,3 +157,17 @@ def single_values(values: dict[str, Any]) -> dict[str, Parameter]:
         if isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value)):
             found[name] = value
     return found
+
+
+def is_series(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
+    """Whether an array is one number or a list of them, which MATLAB makes a matrix of one row."""
+    return dtype.kind in "uif" and 0 < math.prod(shape) == max(shape, default=1) <= MAX_FILE_FRAMES
+
+
+def series_values(values: dict[str, Any]) -> dict[str, list[float]]:
+    """Those values that are lists of two or more numbers."""
+    return {
+        name: value.astype(float).ravel().tolist()
+        for name, value in values.items()
+        if isinstance(value, np.ndarray) and value.size > 1 and is_series(value.shape, value.dtype)
+    }

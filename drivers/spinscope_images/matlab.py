@@ -17,6 +17,7 @@ from spinscope_images.contents import (
     ImageFileError,
     array_stacks,
     check_unpacked_size,
+    series_values,
     single_values,
 )
 
@@ -40,7 +41,7 @@ def open_matlab(file: BinaryIO, cleanup: ExitStack) -> Contents:
             name, leaf.shape, leaf.dtype, functools.partial(np.asarray, leaf), frames_last=True
         )
     ]
-    return Contents(stacks, single_values(leaves))
+    return Contents(stacks, single_values(leaves), series=series_values(leaves))
 
 
 def _unpacked_bytes(file: BinaryIO) -> int:

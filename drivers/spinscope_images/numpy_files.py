@@ -12,9 +12,11 @@ from numpy.lib import format as npy
 from spinscope_images.contents import (
     Contents,
     ImageFileError,
-    NotAnImageError,
+    UnreadFormatError,
     array_stacks,
     check_unpacked_size,
+    is_series,
+    series_values,
     single_values,
 )
 from spinscope_physics.arrays import Pixels
@@ -39,7 +41,7 @@ def open_npz(file: BinaryIO, cleanup: ExitStack) -> Contents:
     archive = cleanup.enter_context(zipfile.ZipFile(file))
     members = [member for member in archive.namelist() if member.endswith(".npy")]
     if not members:
-        raise NotAnImageError("it is an archive with no arrays in it")
+        raise UnreadFormatError("it is a zip archive or a workbook, with no arrays in it. Unpack any frames")
     stacks, values, pickled, size_bytes = [], {}, False, 0
     for member in members:
         with archive.open(member) as stream:
@@ -49,11 +51,11 @@ def open_npz(file: BinaryIO, cleanup: ExitStack) -> Contents:
         stacks += array_stacks(name, shape, dtype, load)
         size_bytes += math.prod(shape) * dtype.itemsize
         check_unpacked_size(size_bytes)
-        if math.prod(shape) == 1 and not dtype.hasobject:
+        if is_series(shape, dtype) or (math.prod(shape) == 1 and not dtype.hasobject):
             values[name] = load()
     if pickled and not stacks:
         raise ImageFileError(_PICKLED)
-    return Contents(stacks, single_values(values))
+    return Contents(stacks, single_values(values), series=series_values(values))
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

@@ -1,27 +1,19 @@
-"""TIFF, PNG, BMP and PGM."""
+"""PNG, BMP and PGM."""
 
-import logging
-import struct
 import warnings
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
+import imagecodecs
 import numpy as np
-import tifffile
 from PIL import Image, ImageFile, UnidentifiedImageError
 
-from spinscope_images.contents import (
-    MAX_FILE_FRAMES,
-    Contents,
-    ImageFileError,
-    Stack,
-    check_frame_shape,
-    grey,
-)
+from spinscope_images.contents import Contents, ImageFileError, Stack, check_frame_shape, grey
 from spinscope_physics.arrays import Pixels
 
-# tifffile logs what it finds wrong, and carries on. We check for ourselves, and raise.
-logging.getLogger("tifffile").addHandler(logging.NullHandler())
+_GREY_STRETCHES = {"L;2": 85, "L;4": 17}
+"""Pillow spreads a PNG's 2 or 4 bits over 8."""
 
 
 def open_picture(file: BinaryIO, cleanup: ExitStack) -> Contents:
@@ -29,53 +21,9 @@ def open_picture(file: BinaryIO, cleanup: ExitStack) -> Contents:
     if picture.format == "PNG":
         picture.verify()  # Checks every chunk up to the last, so a file cut short cannot pass.
         picture = _open_with_pillow(file, ("PNG",))
-    return Contents([Stack("", 1, (picture.height, picture.width), lambda _: _counts(picture))])
-
-
-def open_tiff(file: BinaryIO, cleanup: ExitStack) -> Contents:
-    tiff = cleanup.enter_context(tifffile.TiffFile(file, is_ome=False, is_scanimage=False))
-    planes: list[tuple[Any, int]] = []
-    pages: Any = tiff.pages
-    for number, page in enumerate(pages):
-        if number >= MAX_FILE_FRAMES:
-            raise ImageFileError(f"it has more than {MAX_FILE_FRAMES:,} pages")
-        if not page.keyframe.is_reduced:
-            _check_page(page, tiff.filehandle.size)
-            # Left to itself, tifffile saves a stack of three or four frames as the colour planes of one page.
-            planes += [(page, plane) for plane in range(page.keyframe.shaped[0])]
-    if not planes or _next_page_offset(tiff):
-        raise ImageFileError("it is cut short")
-    first = planes[0][0].keyframe
-    packed = first.sampleformat == 1 and first.bitspersample not in (16, 32, 64)
-    full_scale = 2.0**first.bitspersample - 1 if packed else None
-    shape = (first.imagelength, first.imagewidth)
-    return Contents([Stack("", len(planes), shape, lambda i: _read_plane(file, *planes[i]), full_scale)])
-
-
-def _check_page(page: Any, file_bytes: int) -> None:
-    planes, depth, rows, columns, channels = page.keyframe.shaped
-    check_frame_shape((rows, columns))
-    check_frame_shape(page.keyframe.chunks[:2] if page.keyframe.is_tiled else ())
-    if depth > 1 or planes * channels > 4:
-        raise ImageFileError("a page holds a volume or many channels, not a frame")
-    ends = [start + size for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)]
-    if not ends or max(ends) > file_bytes or 0 in page.databytecounts:
-        raise ImageFileError("it is cut short")
-
-
-def _next_page_offset(tiff: tifffile.TiffFile) -> int:
-    """Zero in a whole file. Otherwise the last page that could be read points to one that could not."""
-    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
-    return int(struct.unpack(tiff.tiff.offsetformat, tiff.filehandle.read(tiff.tiff.offsetsize))[0])
-
-
-def _read_plane(file: BinaryIO, page: Any, plane: int) -> Pixels:
-    if page.keyframe.compression == tifffile.COMPRESSION.LZW:  # tifffile needs another package for this.
-        picture = _open_with_pillow(file, ("TIFF",))
-        picture.seek(page.index)
-        pixels = np.asarray(picture)
-        return pixels[..., plane] if page.keyframe.shaped[0] > 1 else grey(pixels)
-    return grey(page.asarray(squeeze=False, maxworkers=1)[plane, 0])
+    if (count := getattr(picture, "n_frames", 1)) > 1:
+        raise ImageFileError(f"it is an animated PNG of {count} frames, which is not read. Save TIFF")
+    return Contents([Stack("", 1, (picture.height, picture.width), _reader(file, picture))])
 
 
 def _open_with_pillow(file: BinaryIO, formats: tuple[str, ...]) -> ImageFile.ImageFile:
@@ -91,16 +39,26 @@ def _open_with_pillow(file: BinaryIO, formats: tuple[str, ...]) -> ImageFile.Ima
     return picture
 
 
+def _reader(file: BinaryIO, picture: ImageFile.ImageFile) -> Callable[[int], Pixels]:
+    decoder, _, _, layout = picture.tile[0]  # Pillow forgets it once the pixels are loaded.
+
+    def read(_: int) -> Pixels:
+        if picture.format == "PNG" and ";16" in str(layout):  # Pillow would keep 8 bits of each colour.
+            file.seek(0)
+            return grey(imagecodecs.png_decode(file.read()))
+        if decoder.startswith("ppm") and isinstance(layout, tuple):
+            # Pillow stretches a PGM's range, such as 0 to 4095, over 8 or 16 bits.
+            stretch = (255 if picture.mode == "L" else 65535) / layout[-1]
+            return np.asarray(np.rint(np.asarray(picture) / stretch), np.uint16)
+        return _counts(picture) // _GREY_STRETCHES.get(str(layout), 1)
+
+    return read
+
+
 def _counts(picture: ImageFile.ImageFile) -> Pixels:
-    decoder, _, _, layout = picture.tile[0]
-    if picture.format == "PNG" and ";16" in str(layout) and not picture.mode.startswith("I"):
-        # Pillow would keep only 8 of the bits.
-        raise ImageFileError("it is a 16-bit PNG with several channels. Save it as grey")
     pixels = np.asarray(picture)
-    if decoder == "ppm" and isinstance(layout, tuple):
-        # Pillow stretches a PGM's range, such as 0 to 4095, over 8 or 16 bits.
-        stretch = (255 if picture.mode == "L" else 65535) / layout[-1]
-        return np.asarray(np.rint(pixels / stretch), np.uint16)
+    if picture.mode == "1":
+        raise ImageFileError("its pixels are black or white, not a camera's counts")
     if picture.mode != "P":
         return grey(pixels)
     # A grey palette may be in any order, so it gives the counts. False colour is only a view of the indices.

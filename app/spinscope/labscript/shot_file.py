@@ -19,8 +19,7 @@ from spinscope.errors import InputError
 from spinscope.files.frame_roles import AmbiguousOrderError
 from spinscope.files.shot_finding import find_shots
 from spinscope.files.shot_images import ShotImages, ShotLoader
-from spinscope_images.hdf5 import _attributes as attributes_of
-from spinscope_images.hdf5 import _group as own_group
+from spinscope_images.hdf5 import attributes_of, own_group
 
 Stamp = tuple[int, int]
 FAILED = "labscript marked it as a failed shot: the camera did not give every frame"

@@ -1,8 +1,11 @@
 import struct
 import zipfile
 import zlib
+from pathlib import Path
 
 import h5py
+import hdf5plugin
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -14,8 +17,10 @@ from scipy.io import savemat
 from spinscope_images import contents
 from spinscope_images.contents import ImageFileError
 from spinscope_images.formats import open_image_file
+from tests.support.camera_files import save_andor_text, save_b16, save_sif, save_spe
 from tests.support.image_files import save_labscript, save_matlab_73, shot_frames
 
+REAL = Path(__file__).parents[4] / "shared" / "field" / "real"
 FRAMES = shot_frames() * 200
 LAST = np.moveaxis(FRAMES, 0, -1)
 
@@ -40,6 +45,11 @@ def with_thumbnail(path):
             tiff.write(frame)
 
 
+def in_hdf5(path, userblock_size=None, **filters):
+    with h5py.File(path, "w", userblock_size=userblock_size) as file:
+        file.create_dataset("frames", data=FRAMES, **filters)
+
+
 WRITERS = {
     "tiff": lambda path: tifffile.imwrite(path, FRAMES, photometric="minisblack"),
     "tiff planes": lambda path: tifffile.imwrite(path, FRAMES, photometric="rgb", planarconfig="separate"),
@@ -51,6 +61,19 @@ WRITERS = {
     "tiff lzw": lambda path: by_pillow(path, "tiff_lzw"),
     "tiff packbits": lambda path: by_pillow(path, "packbits"),
     "tiff thumbnail": with_thumbnail,
+    "tiff imagej one directory": lambda path: tifffile.imwrite(
+        path, FRAMES, imagej=True, truncate=True, byteorder=">"
+    ),
+    "tiff one directory": lambda path: tifffile.imwrite(
+        path, FRAMES, photometric="minisblack", truncate=True
+    ),
+    "tiff volume": lambda path: tifffile.imwrite(path, FRAMES, photometric="minisblack", volumetric=True),
+    "hdf5 zstd": lambda path: in_hdf5(path, **hdf5plugin.Zstd()),
+    "hdf5 bitshuffle": lambda path: in_hdf5(path, **hdf5plugin.Bitshuffle()),
+    "hdf5 user block": lambda path: in_hdf5(path, 1024),
+    "sif": lambda path: save_sif(path, FRAMES),
+    "spe 2": lambda path: save_spe(path, FRAMES),
+    "spe 3": lambda path: save_spe(path, FRAMES, lightfield=True),
     "npy": to_open_file(lambda file: np.save(file, FRAMES)),
     "npy frames last": to_open_file(lambda file: np.save(file, np.asfortranarray(LAST))),
     "npz": to_open_file(lambda file: np.savez_compressed(file, *FRAMES, axis=np.arange(9))),
@@ -125,12 +148,105 @@ def test_pgm_counts_are_not_rescaled(tmp_path, top, kind):
     np.testing.assert_array_equal(frames_in(tmp_path / "a"), [pixels])
 
 
-def test_a_16_bit_png_keeps_every_bit_or_is_refused(tmp_path):
-    Image.fromarray(FRAMES[0]).save(tmp_path / "a", "PNG")
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_a_16_bit_png_keeps_every_bit(tmp_path, channels):
+    (tmp_path / "a").write_bytes(imagecodecs.png_encode(np.dstack([FRAMES[0]] * channels)))
     np.testing.assert_array_equal(frames_in(tmp_path / "a"), FRAMES[:1])
-    write_png(tmp_path / "a", (8, 8, 16, 2), bytes(8 * (1 + 8 * 6)))
-    with pytest.raises(ImageFileError, match="several channels"):
+
+
+def test_a_4_bit_png_is_not_stretched(tmp_path):
+    write_png(tmp_path / "a", (4, 4, 4, 0), b"\0\x12\x3f" * 4)
+    np.testing.assert_array_equal(frames_in(tmp_path / "a"), [[[1, 2, 3, 15]] * 4])
+
+
+@pytest.mark.parametrize("compression", [None, "lzw", "zlib", "packbits", "zstd", "lzma"])
+@pytest.mark.parametrize("byteorder", "<>")
+def test_how_a_tiff_is_stored_never_changes_its_pixels(tmp_path, compression, byteorder):
+    path, frame, turned = tmp_path / "a", FRAMES[0], [(274, "H", 1, 3, True)]
+    predictor = {"predictor": True} if compression in ("lzw", "zlib", "zstd") else {}
+    for stored, options in (
+        (frame, {"extratags": turned}),
+        (frame, {"tile": (16, 16), **predictor}),
+        (frame, {"photometric": "miniswhite", "rowsperstrip": 5}),
+        (frame.astype("i4"), {}),
+        (frame.astype("f4"), predictor),
+        (np.dstack([frame] * 3), {"photometric": "rgb"}),
+        (np.stack([frame] * 3), {"photometric": "rgb", "planarconfig": "separate"}),
+    ):
+        tifffile.imwrite(path, stored, compression=compression, byteorder=byteorder, **options)
+        np.testing.assert_array_equal(frames_in(path), [frame], err_msg=str(options))
+
+
+@pytest.mark.parametrize("bits", [10, 12, 14])
+def test_packed_depths(tmp_path, bits):
+    """The strip is packed here, as the standard has it: the highest bit first."""
+    frame = shot_frames()[1] * 4
+    packed = np.packbits((frame[..., None] >> np.arange(bits)[::-1]) & 1).reshape(len(frame), -1)
+    tifffile.imwrite(tmp_path / "a", packed, metadata=None)
+    with tifffile.TiffFile(tmp_path / "a", mode="r+") as tiff:
+        tiff.pages[0].tags["BitsPerSample"].overwrite(bits)
+        tiff.pages[0].tags["ImageWidth"].overwrite(frame.shape[1])
+    with open_image_file(tmp_path / "a") as found:
+        np.testing.assert_array_equal(found.stacks[0].read(0), frame)
+        assert found.stacks[0].full_scale_counts == 2**bits - 1
+
+
+def strange_tiff(path):
+    tifffile.imwrite(path, FRAMES[0])
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        tiff.pages[0].tags["Compression"].overwrite(32809)
+
+
+def strange_hdf5(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("frames", FRAMES.shape, "u2", compression=40000, allow_unknown_filter=True)
+
+
+@pytest.mark.parametrize(
+    ("write", "cause"),
+    [
+        (strange_tiff, "its compression, THUNDERSCAN, is not read"),
+        (strange_hdf5, "filter 40000 .* is not read"),
+        (lambda path: tifffile.imwrite(path, shot_frames(dtype="u1")[0], compression="jpeg"), "as a JPEG"),
+        (lambda path: save_spe(path, FRAMES[:, :1]), "a spectrum or a line of 1 x 32 pixels"),
+        (lambda path: path.write_bytes(b"DCIMG" + bytes(99)), "Hamamatsu DCIMG .* not read"),
+    ],
+)
+def test_a_whole_file_that_is_not_read_is_not_called_damaged(tmp_path, write, cause):
+    write(tmp_path / "a")
+    with pytest.raises(ImageFileError, match=cause) as raised:
         frames_in(tmp_path / "a")
+    assert "damaged" not in str(raised.value)
+
+
+@pytest.mark.parametrize("header_bytes", [128, 1024])
+def test_b16(tmp_path, header_bytes):
+    save_b16(tmp_path / "a", FRAMES[0], header_bytes)
+    np.testing.assert_array_equal(frames_in(tmp_path / "a"), FRAMES[:1])
+    (tmp_path / "a").write_bytes((tmp_path / "a").read_bytes()[:-1])
+    with pytest.raises(ImageFileError, match="cut short"):
+        frames_in(tmp_path / "a")
+
+
+def test_frames_as_text(tmp_path):
+    save_andor_text(tmp_path / "a.asc", FRAMES[:, :, :20])
+    np.testing.assert_array_equal(frames_in(tmp_path / "a.asc"), FRAMES[:, :, :20])
+    for delimiter, mark in ((",", "."), (", ", "."), (" ", "."), (";", ","), ("\t", ",")):
+        lines = [delimiter.join(f"{count}{mark}5" for count in row) for row in FRAMES[0]]
+        for encoding in ("utf-8-sig", "utf-16"):
+            (tmp_path / "a.txt").write_text("\n".join(lines), encoding)
+            np.testing.assert_array_equal(frames_in(tmp_path / "a.txt"), FRAMES[:1] + 0.5)
+    (tmp_path / "a.asc").write_text("\n".join(lines)[:-50])
+    with pytest.raises(ImageFileError, match="cut short"):
+        frames_in(tmp_path / "a.asc")
+
+
+@pytest.mark.skipif(not REAL.is_dir(), reason="other labs' files are not part of the project")
+def test_files_from_real_cameras():
+    frames = frames_in(REAL / "spestack_test.spe")
+    assert (np.shape(frames), frames[0][0, :4].tolist()) == ((5, 128, 128), [182, 197, 198, 200])
+    with pytest.raises(ImageFileError, match="a spectrum or a line of 1 x 1024 pixels"):
+        frames_in(REAL / "measurement.sif")
 
 
 class Trap:
