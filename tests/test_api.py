@@ -53,6 +53,36 @@ def test_simulated_shots_give_back_their_pulse():
     )
 
 
+def test_a_power_run_in_the_home_folder_gives_its_spectrum(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    (tmp_path / "home").mkdir()
+    (tmp_path / "home" / "lab.ini").write_text("[run]\nprotocol = power\nshots = 3")
+    spinscope.acquire("~/power", settings_file="~/lab.ini")
+    run = spinscope.open_run("~/power")
+    spectrum, order = run.recover().spectrum, np.argsort(run.frequency_hz)
+    assert run.path == tmp_path / "home" / "power"
+    assert spectrum.frequency_hz == pytest.approx(run.frequency_hz[order])
+    assert spectrum.magnitude_nt == pytest.approx(run.coefficient_nt[order])
+
+
+def test_one_number_will_do_for_a_list_of_one():
+    listed = spinscope.simulate([4100], settings={"signal.pulses_ms": [2.0]})
+    assert spinscope.simulate(4100, settings={"signal.pulses_ms": np.float64(2)}) == pytest.approx(listed)
+    assert spinscope.recover(4100, counts=listed[0]).shots == 1
+
+
+def test_an_assumed_unit_is_said_wherever_the_table_is_used():
+    Path("w.csv").write_text("0.001,0\n0.0011,90\n0.0012,0\n")
+    settings = {"signal.source": "file", "signal.file": "w.csv", "run.shots": 2}
+    with pytest.warns(UserWarning, match="has no unit") as said:
+        spinscope.simulate(4100, settings=settings)
+    assert "is read in nT" in str(said[-1].message)
+    assert any(
+        "is read in nT" in each for each in spinscope.acquire("a", settings=settings).recover().warnings
+    )
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -60,6 +90,17 @@ def test_simulated_shots_give_back_their_pulse():
         (lambda: spinscope.recover([100, 200], [1]), r"coefficient_nt: has shape \(1,\)"),
         (lambda: spinscope.recover([100], [np.nan]), "all finite"),
         (lambda: spinscope.recover([100], counts=[[0, 0, 0]]), "no atoms"),
+        (
+            lambda: spinscope.recover([100, 0], [1, 1]),
+            "row 1: frequency_hz is '0', but it must be above zero",
+        ),
+        (lambda: spinscope.recover([100], counts=[900, 500, -400]), "n_minus is '-400', but a count cannot"),
+        (lambda: spinscope.recover([100], [9.9e37]), "overload"),
+        (lambda: spinscope.recover([100], np.array([1 + 1j])), "must be an array of numbers"),
+        (lambda: spinscope.recover([100, 200], np.ma.masked_equal([1, 2], 2)), "all finite"),
+        (lambda: spinscope.recover([2.0, 3.1], [1, 1]), "They look like kHz"),
+        (lambda: spinscope.recover([100, 200], [1, 1], rf_pattern="aeea"), "1 patterns for 2 frequencies"),
+        (lambda: spinscope.simulate([100], detuning_hz=1e9), "must not exceed the Larmor frequency"),
         (lambda: spinscope.simulate("high"), "must be an array of numbers"),
         (lambda: spinscope.simulate([100], settings={"signal.pulse_ms": 1}), "Did you mean"),
         (lambda: spinscope.open_run("absent"), "no such folder"),

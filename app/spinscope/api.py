@@ -1,6 +1,8 @@
 """The Python API for notebooks and scripts. Import its names from `spinscope`."""
 
-from collections.abc import Mapping
+import os
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -13,14 +15,17 @@ from spinscope.analysis.reanalysis import open_with_changes
 from spinscope.analysis.run_model import RunModel
 from spinscope.bounds import MAX_SHOTS
 from spinscope.errors import InputError
-from spinscope.files.coefficients import CoefficientTable
+from spinscope.files.coefficients import CoefficientTable, check_rows
+from spinscope.files.tables import OVERLOAD
 from spinscope.imaging.regions import SPIN_NAMES
 from spinscope.recovery import estimators
 from spinscope.recovery.from_table import table_measurements
 from spinscope.recovery.json_record import result_record
 from spinscope.sensor.prediction import predict_populations
+from spinscope.sensor.rf_pattern import rf_pattern
 from spinscope.sensor.shots import sine_shot
-from spinscope.sequence.plan import make_signal
+from spinscope.sequence.coil_signal import make_signal
+from spinscope.sequence.shot_table import within_larmor_rule
 from spinscope.settings.keys import flatten
 from spinscope.settings.loading import load_settings, with_values
 from spinscope.settings.schema import Settings
@@ -45,6 +50,14 @@ class DetectedPulse:
 
 
 @dataclass(frozen=True, eq=False)
+class Spectrum:
+    """What a power run measures: the size of the Fourier coefficient at each frequency."""
+
+    frequency_hz: Floats
+    magnitude_nt: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     """The fields are the keys that `--json` prints."""
 
@@ -59,6 +72,7 @@ class Result:
     confidence: float | None
     warnings: tuple[str, ...]
     detection_limit_nt: float | None = None
+    spectrum: Spectrum | None = None
 
 
 class Run:
@@ -78,6 +92,8 @@ class Run:
         self.coefficient_sigma_nt: Floats = measured.sigmas_hz * NT_PER_HZ
         counts = [[shot.reading.atoms[name] for name in SPIN_NAMES] for shot in self._used if shot.reading]
         self.counts: Floats = np.array(counts, dtype=np.float64).reshape(-1, 3)
+        patterns = tuple(rf_pattern(shot.attempt.shot) for shot in self._used)
+        self.rf_pattern: tuple[str, ...] | None = patterns if measured.kind == "echo" else None
         self.time_s: Floats = grid.times_s
         self.truth_nt: Floats | None = (
             None if model.truth is None else model.truth.field_hz(grid.times_s) * NT_PER_HZ
@@ -118,8 +134,8 @@ def open_run(
     roles: str | None = None,
 ) -> Run:
     """Read a run, or another program's shots, from the raw frames. The options are those of `replay`."""
-    options = ForeignOptions(None if frequencies is None else Path(frequencies), frequency_global, roles)
-    model = open_with_changes(Path(folder), dict(settings or {}), Settings, options, original=original)
+    options = ForeignOptions(None if frequencies is None else _path(frequencies), frequency_global, roles)
+    model = open_with_changes(_path(folder), dict(settings or {}), Settings, options, original=original)
     model.refresh()
     return Run(model)
 
@@ -129,25 +145,25 @@ def recover(
     coefficient_nt: ArrayLike | None = None,
     *,
     counts: ArrayLike | None = None,
+    rf_pattern: Sequence[str] | None = None,
     method: str | None = None,
     settings: Values = None,
 ) -> Result:
-    """Recover a waveform from sine coefficients, or from rows of (N+, N0, N-)."""
+    """Recover a waveform from coefficients, or from rows of (N+, N0, N-). Echo shots need `rf_pattern`."""
     if (coefficient_nt is None) == (counts is None):
         raise InputError("Give either coefficient_nt or counts.")
     chosen = with_values(Settings(), settings or {})
     frequencies = _array("frequency_hz", frequency_hz, None)
+    rows = len(frequencies)
     table = CoefficientTable(
+        origin="recover",
         frequency_hz=frequencies,
-        counts=None if counts is None else _array("counts", counts, (len(frequencies), 3)),
-        coefficient_nt=None
-        if counts is not None
-        else _array("coefficient_nt", coefficient_nt, frequencies.shape),
-        sigma_nt=None,
+        counts=None if counts is None else _array("counts", counts, (rows, 3)),
+        coefficient_nt=None if coefficient_nt is None else _array("coefficient_nt", coefficient_nt, (rows,)),
+        rf_patterns=None if rf_pattern is None else _patterns(rf_pattern, rows),
     )
-    if table.counts is not None and np.any(table.counts.sum(axis=1) <= 0):
-        raise InputError("counts: a row has no atoms")
-    measurements, notes = table_measurements(table, chosen, "recover")
+    check_rows(table)
+    measurements, notes = table_measurements(table, chosen)
     name = estimators.resolve_method(method or chosen.recovery.method, measurements.kind, complete=False)
     recovery = estimators.recover(measurements, chosen.grid.build(), chosen, name)
     return _result(
@@ -160,13 +176,15 @@ def simulate(frequency_hz: ArrayLike, *, detuning_hz: ArrayLike = 0.0, settings:
     chosen = with_values(Settings(), settings or {})
     frequencies = _array("frequency_hz", frequency_hz, None)
     detunings = _array("detuning_hz", detuning_hz, None if np.size(detuning_hz) == 1 else frequencies.shape)
+    grid, sensor = chosen.grid.build(), chosen.sensor
     if np.any(frequencies < 0):
         raise InputError("frequency_hz: must not be negative")
-    signal, grid, sensor = (
-        make_signal(chosen, chosen.run.seed or 0) or Signal(),
-        chosen.grid.build(),
-        chosen.sensor,
-    )
+    for name, values_hz in (("frequency_hz", frequencies), ("detuning_hz", detunings)):
+        if np.abs(values_hz).max() > sensor.larmor_hz:
+            raise InputError(f"{name}: {within_larmor_rule(sensor.larmor_hz)}")
+    signal = make_signal(chosen, chosen.run.seed or 0) or Signal()
+    for note in signal.notes:  # An array has nowhere to carry them.
+        warnings.warn(note, stacklevel=2)
     return np.array(
         [
             predict_populations(
@@ -190,24 +208,42 @@ def acquire(
     """Take a run and open it. It is simulated unless `settings` or `settings_file` name hardware."""
     from spinscope.acquisition import unattended
 
-    base = Settings() if settings_file is None else load_settings(Path(settings_file))
+    base = Settings() if settings_file is None else load_settings(_path(settings_file))
     chosen = with_values(base, settings or {})
-    return open_run(unattended.acquire(chosen, new_run_path(chosen) if folder is None else Path(folder)))
+    return open_run(unattended.acquire(chosen, new_run_path(chosen) if folder is None else _path(folder)))
 
 
-def _array(name: str, values: ArrayLike | None, shape: tuple[int, ...] | None) -> Floats:
+def _path(path: str | PathLike[str]) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's own raises on a name such as ~draft
+
+
+def _array(name: str, values: ArrayLike, shape: tuple[int, ...] | None) -> Floats:
+    """One row will do for an array of one row."""
     try:
-        array = np.atleast_1d(np.asarray(values, dtype=np.float64))
-    except (TypeError, ValueError):
+        # numpy would quietly drop an imaginary part or a mask, and count True as 1.
+        if np.asarray(values).dtype.kind in "cbmM":
+            raise TypeError
+        array = np.array(np.ma.asarray(values, dtype=np.float64).filled(np.nan), ndmin=len(shape or (1,)))
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name}: must be an array of numbers") from None
     if array.shape != (shape or (len(array),)):
-        raise InputError(f"{name}: has shape {array.shape}, and needs {shape or 'one dimension'}")
+        raise InputError(f"{name}: has shape {np.shape(values)}, and needs {shape or 'one dimension'}")
     if not 0 < len(array) <= MAX_SHOTS or not np.isfinite(array).all():
         raise InputError(f"{name}: needs 1 to {MAX_SHOTS} rows, all finite")
+    if (largest := np.abs(array).max()) >= OVERLOAD:
+        raise InputError(f"{name}: holds {largest:g}, which is how an instrument marks an overload")
     return array
 
 
+def _patterns(given: Sequence[str], rows: int) -> tuple[str, ...]:
+    patterns = tuple(map(str, np.ravel(given)))
+    if len(patterns) != rows:
+        raise InputError(f"rf_pattern: has {len(patterns)} patterns for {rows} frequencies")
+    return patterns
+
+
 def _result(record: dict[str, Any]) -> Result:
+    spectrum = record.get("spectrum")
     return Result(
         shots=record["shots"],
         method=record["method"],
@@ -220,4 +256,6 @@ def _result(record: dict[str, Any]) -> Result:
         confidence=record["confidence"],
         warnings=tuple(record["warnings"]),
         detection_limit_nt=record["detection_limit_nt"],
+        spectrum=spectrum
+        and Spectrum(np.array(spectrum["frequency_hz"]), np.array(spectrum["magnitude_nt"])),
     )

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -64,3 +65,20 @@ def test_a_table_from_another_grid_names_the_settings_that_fit_it(
     assert (outcome.code, "other.csv" in outcome.err, advice in outcome.err) == (code, True, True)
     record = invoke(capsys, "recover", table, "--json", "--method", "pulses", *advice.split()).record
     assert [pulse["start_s"] for pulse in record["pulses"]] == pytest.approx([1.27e-3], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("frequency_hz,coefficient_nt\n0.1,1\n9.9,2\n", "from 0.1 to 9.9 Hz, .* They look like kHz"),
+        ("frequency_hz,coefficient_nt\n0.0001,1\n0.0099,2\n", "They look like MHz"),
+        ("frequency_khz,coefficient_nt\n100,1\n9900,2\n", "They look like Hz under a heading of kHz"),
+        ("frequency_hz,n_plus,n_zero,N-\n100,1,2,\n200,1,2,\n", "line 1: the column 'N-' is empty"),
+        ("frequency_hz,coefficient_nt\n100,NaN\n200,\n", "the column 'coefficient_nt' is empty"),
+        ("frequency_hz,coefficient_nt\n100,1\n200,9.9e37\n", "line 3: .* overload"),
+    ],
+)
+def test_a_table_that_cannot_be_meant_is_refused_with_its_cause(tmp_path, capsys, text, cause):
+    (tmp_path / "t.csv").write_text(text)
+    outcome = invoke(capsys, "recover", tmp_path / "t.csv")
+    assert outcome.code and re.search(cause, outcome.err)

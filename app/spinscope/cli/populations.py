@@ -54,7 +54,8 @@ def populations(
     settings, notes = _imaging_settings(files, settings_file, given)
     regions = parse_regions(settings.regions) if regions_file is None else read_regions(regions_file)
     problems: list[InputError] = []
-    shots = _shots(read_shots(files, roles, problems.append), regions, str(regions_file or "imaging.regions"))
+    found = read_shots(files, roles, problems.append, lambda note: notes.append(f"warning: {note}"))
+    shots = _shots(found, regions, str(regions_file or "imaging.regions"))
     raised: set[str] = set()
     for file, reading in count_shots(shots, settings, regions):
         raised.update(reading.flags)

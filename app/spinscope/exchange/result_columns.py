@@ -3,14 +3,17 @@
 import csv
 import io
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spinscope.analysis.results import ShotResult, Snapshot
-from spinscope.imaging.reading import unread
+from spinscope.files.coefficients import COVARIANCE_NAMES
+from spinscope.imaging.reading import Reading, unread
 from spinscope.imaging.regions import SPIN_NAMES
+from spinscope.sensor.rf_pattern import rf_pattern
 from spinscope.storage.folder import RunSource
 from spinscope.storage.foreign import ForeignFolder
 from spinscope_physics.units import NT_PER_HZ
@@ -20,6 +23,7 @@ Columns = dict[str, NDArray[Any]]
 # Only a sine shot's value is called coefficient_nt, so that `recover` cannot mistake another kind for one.
 MEASURED_NAMES = {
     "sine": ("frequency_hz", "coefficient_nt"),
+    "echo": ("frequency_hz", "echo_coefficient_nt"),
     "cosine": ("frequency_hz", "cosine_coefficient_nt"),
     "power": ("frequency_hz", "magnitude_nt"),
     "ramsey": ("time_s", "field_nt"),
@@ -72,14 +76,26 @@ def _shots(snapshot: Snapshot, source: RunSource) -> Columns:
         "kind": _texts([shot.attempt.shot.kind for shot in shots]),
         "frequency_hz": _numbers([shot.attempt.shot.frequency_hz for shot in shots]),
         "centre_s": _numbers([shot.attempt.shot.centre_s for shot in shots]),
-        **{f"n_{name}": _numbers([r.atoms.get(name) for r in readings]) for name in SPIN_NAMES},
-        **{f"n_{name}_sigma": _numbers([r.sigmas.get(name) for r in readings]) for name in SPIN_NAMES},
+        **_counts(readings),
         "polarisation": _numbers([r.polarisation for r in readings]),
         "polarisation_sigma": _numbers([r.polarisation_sigma for r in readings]),
         "used": np.array([not shot.left_out for shot in shots], dtype=int),
         "flags": _texts([" ".join(r.flags) for r in readings]),
         "left_out": _texts([shot.left_out for shot in shots]),
+        **_patterns(shots),
     }
+
+
+def _counts(readings: Sequence[Reading]) -> Columns:
+    return {
+        **{f"n_{name}": _numbers([r.atoms.get(name) for r in readings]) for name in SPIN_NAMES},
+        **{f"n_{name}_sigma": _numbers([r.sigmas.get(name) for r in readings]) for name in SPIN_NAMES},
+    }
+
+
+def _patterns(shots: Sequence[ShotResult]) -> Columns:
+    patterns = [rf_pattern(shot.attempt.shot) for shot in shots]
+    return {"rf_pattern": _texts(patterns)} if any(patterns) else {}
 
 
 def _file_of(shot: ShotResult, source: RunSource) -> str:
@@ -89,13 +105,34 @@ def _file_of(shot: ShotResult, source: RunSource) -> str:
 def _coefficients(snapshot: Snapshot) -> Columns:
     measurements = snapshot.measurements
     position, value = MEASURED_NAMES[measurements.kind]
+    columns = {
+        position: measurements.positions,
+        value: measurements.values_hz * NT_PER_HZ,
+        "sigma_nt": measurements.sigmas_hz * NT_PER_HZ,
+        "predicted_nt": snapshot.recovery.predicted_hz * NT_PER_HZ,
+        "attempt": np.array([shot.number for shot in snapshot.used], dtype=int),
+    }
+    if measurements.kind in (
+        "sine",
+        "echo",
+    ):  # `recover` would take any other kind's counts for a sine shot's.
+        columns |= _as_measured(snapshot)
     order = np.argsort(measurements.positions, kind="stable")
+    return {name: values[order] for name, values in columns.items()}
+
+
+def _as_measured(snapshot: Snapshot) -> Columns:
+    """All else that the estimators were given, so that `recover` finds what the run did."""
+    shots = snapshot.used
+    readings = [shot.reading for shot in shots if shot.reading]
+    covariances = np.reshape([reading.count_covariance for reading in readings], (-1, 3, 3))
     return {
-        position: measurements.positions[order],
-        value: measurements.values_hz[order] * NT_PER_HZ,
-        "sigma_nt": measurements.sigmas_hz[order] * NT_PER_HZ,
-        "predicted_nt": snapshot.recovery.predicted_hz[order] * NT_PER_HZ,
-        "attempt": np.array([shot.number for shot in snapshot.used], dtype=int)[order],
+        **_counts(readings),
+        **{name: covariances[:, first, second] for (first, second), name in COVARIANCE_NAMES.items()},
+        "readout_polarity": np.full(len(shots), snapshot.settings.calibration.polarity),
+        "real_atoms": np.full(len(shots), int(snapshot.measurements.real_atoms)),
+        "carrier_offset_hz": _numbers([shot.attempt.shot.carrier_offset_hz for shot in shots]),
+        **_patterns(shots),
     }
 
 

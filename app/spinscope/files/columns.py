@@ -17,7 +17,7 @@ TIME: Units = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
     **dict.fromkeys(("us", "usec", "microsecond", "microseconds"), 1e-6),
-    "ns": 1e-9,
+    **dict.fromkeys(("ns", "nsec", "nanosecond", "nanoseconds"), 1e-9),
 }
 FIELD: Units = {
     "fT": 1e-6,
@@ -27,15 +27,24 @@ FIELD: Units = {
     "mT": 1e6,
     "T": 1e9,
     "nanotesla": 1.0,
+    "picotesla": 1e-3,
+    "microtesla": 1e3,
+    "millitesla": 1e6,
     "tesla": 1e9,
     "uG": 0.1,
     "mG": 100.0,
     "G": 1e5,
+    "milligauss": 100.0,
     "gauss": 1e5,
     "Hz": NT_PER_HZ,
     "kHz": 1e3 * NT_PER_HZ,
 }
 """A field may also be written as the Larmor frequency that it gives."""
+VOLTS: Units = {
+    **dict.fromkeys(("V", "volt", "volts"), 1.0),
+    **dict.fromkeys(("mV", "millivolt", "millivolts"), 1e-3),
+    "uV": 1e-6,
+}
 PIXELS: Units = dict.fromkeys(("px", "pix", "pixel", "pixels"), 1.0)
 COUNTS: Units = dict.fromkeys(("atoms", "counts", "count"), 1.0)
 
@@ -93,7 +102,8 @@ class Column:
         heading = _REPEATED_UNIT.sub(r"\1", heading[:200])
         plain = plain_name(heading)
         if plain in self.stems:
-            return True, None
+            # "time (s)" spells the alias "times" too.
+            return True, find_unit(self.strange_unit(heading) or "", self.known_units)
         for stem in self.stems:
             if plain.startswith(stem):
                 for rest in (plain[len(stem) :], plain[len(stem) :].removeprefix("in")):

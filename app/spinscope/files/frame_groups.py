@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 from spinscope.files.frame_roles import SKIP, Roles
 from spinscope_images.naming import (
     BACKGROUND,
+    ROLES,
     Words,
     natural_order,
     role_readings,
@@ -42,9 +43,16 @@ def group_items(items: Sequence[Item], roles: Roles) -> tuple[list[Group], list[
     """The groups, and the items that are in none."""
     # What is left beside whole shots is parts of other shots, which must not be made into one.
     groups = list(_by_names(list(items), roles)) or _by_interleaved_names(list(items), roles)
-    numbered = _by_numbers(_unused(items, groups), roles)
+    numbered = [] if roles.names_only else _by_numbers(_unused(items, groups), roles)
     groups += [group for group in numbered if group.basis != "sequence" or not groups]
     return groups, _unused(items, groups)
+
+
+def without_dark(items: Sequence[Item], roles: Roles) -> Roles:
+    """The roles to try next. Frames named as atoms and probe are a shot, if no name at all means dark."""
+    if roles.by_order or roles.by_name or _named_dark(items, roles):
+        return roles
+    return replace(roles, order=ROLES[:2], names_only=True)
 
 
 def _unused(items: Sequence[Item], groups: list[Group]) -> list[Item]:
@@ -82,14 +90,18 @@ def _by_names(items: list[Item], roles: Roles) -> Iterator[Group]:
 
 def _lone_dark(items: list[Item], roles: Roles) -> Item | None:
     """One dark frame that was taken for all the shots. With a number in its name it belongs to just one."""
-    darks = [
+    darks = _named_dark(items, roles)
+    if len(darks) == 1 and (roles.by_name or not any(map(str.isdecimal, darks[0].words))):
+        return darks[0]
+    return None
+
+
+def _named_dark(items: Sequence[Item], roles: Roles) -> list[Item]:
+    return [
         item
         for item in items
         if {"dark", BACKGROUND} & {role for role, _ in role_readings(item.words, roles.vocabulary)}
     ]
-    if len(darks) == 1 and (roles.by_name or not any(map(str.isdecimal, darks[0].words))):
-        return darks[0]
-    return None
 
 
 def _by_interleaved_names(items: list[Item], roles: Roles) -> list[Group]:

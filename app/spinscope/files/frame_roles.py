@@ -26,6 +26,8 @@ class Roles:
     vocabulary: Vocabulary
     by_order: bool = False
     by_name: bool = False
+    names_only: bool = False
+    """Whether frames that are only numbered must be left alone."""
 
     @property
     def needed(self) -> set[str]:

@@ -43,6 +43,14 @@ def parse_number(text: str, decimal: str | None = None) -> float:
     raise ValueError(f"{shorten(typed)!r} is not a number" if typed else "a number is needed")
 
 
+def is_number(text: str) -> bool:
+    try:
+        parse_number(text, ".")
+    except ValueError:
+        return False
+    return True
+
+
 def is_ambiguous(text: str) -> bool:
     """Whether its one mark could be a decimal mark or a thousands separator."""
     return _EITHER.fullmatch(_tidy(text)) is not None

@@ -1,19 +1,20 @@
 """Works out, from names and headers alone, which frames of which files make each shot."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from spinscope.bounds import MAX_SHOTS
 from spinscope.errors import InputError
-from spinscope.files.frame_groups import Basis, Group, Item, group_items, in_order
+from spinscope.files.frame_groups import Basis, Group, Item, group_items, in_order, without_dark
 from spinscope.files.frame_roles import ADVICE, SKIP, Roles, parse_roles
-from spinscope_images.contents import ImageFileError, NotAnImageError
+from spinscope_images.contents import ImageFileError, NotAnImageError, UnreadFormatError
 from spinscope_images.formats import is_passing_file, open_image_file
 from spinscope_images.naming import ROLES, natural_order, words_of
 
 Complain = Callable[[InputError], None]
+Note = Callable[[str], None]
 
 
 class NoImagesError(InputError):
@@ -41,16 +42,31 @@ class ShotSource:
 
 
 def find_shots(
-    paths: Iterable[Path | str], roles: str | None = None, complain: Complain | None = None
+    paths: Iterable[Path | str],
+    roles: str | None = None,
+    complain: Complain | None = None,
+    note: Note | None = None,
 ) -> list[ShotSource]:
     """The shots in some files and folders, in the order given, and in a folder by name.
 
     A file that is damaged or belongs to no shot raises InputError, unless `complain` takes the error.
+    `note` is told what was assumed or passed over.
     """
-    finder = _Finder(parse_roles(roles), complain or _raise)
+    chosen, note = parse_roles(roles), note or (lambda _: None)
+    finder = _Finder(chosen, complain or _raise, note)
     for path in map(Path, paths):
         finder.add(path)
-    return finder.finish()
+    shots = finder.finish()
+    if "dark" in chosen.needed and (files := [shot.file for shot in shots if "dark" not in shot.frames]):
+        note(
+            f"{_first_and_count(files)}: there is no dark frame, so it is taken as zero. "
+            "Any offset of the camera then makes the atom numbers too low."
+        )
+    return shots
+
+
+def _first_and_count(files: Sequence[Path | str]) -> str:
+    return f"{files[0]} and {len(files) - 1} more" if len(files) > 1 else str(files[0])
 
 
 def _raise(error: InputError) -> None:
@@ -58,9 +74,13 @@ def _raise(error: InputError) -> None:
 
 
 class _Finder:
-    def __init__(self, roles: Roles, complain: Complain) -> None:
+    def __init__(self, roles: Roles, complain: Complain, note: Note) -> None:
         self._roles = roles
         self._complain = complain
+        self._note = note
+        self._unread: dict[str, list[Path]] = defaultdict(
+            list
+        )  # By cause: a folder's files of other formats.
         self._ranks: dict[Path, int] = {}
         self._shots: list[ShotSource] = []
         self._loose: dict[Path, list[Item]] = defaultdict(list)  # By folder: files that hold one stack.
@@ -69,12 +89,20 @@ class _Finder:
         if not path.is_dir():
             self._add_file(path, named=True)
             return
+        self._unread.clear()
         for folder in (path, path / "shots"):  # The second is where one of our runs keeps them.
             files = _files_in(folder) if folder.is_dir() else []
             for file in files:
                 self._add_file(file, named=False)
+            unread = [f"{_first_and_count(alike)}: {cause}." for cause, alike in self._unread.items()]
             if any(file in self._ranks for file in files):
+                for line in unread:
+                    self._note(f"{line} It is passed over.")
                 return
+        if unread:
+            raise InputError(
+                "\n".join([f"{path}: no file in this folder holds frames that are read.", *unread])
+            )
         raise NoImagesError(f"{path}: there are no image files in this folder.")
 
     def finish(self) -> list[ShotSource]:
@@ -95,6 +123,8 @@ class _Finder:
             if named or not isinstance(error, NotAnImageError):
                 self._ranks[path] = len(self._ranks)
                 self._complain(InputError(f"{path}: {error}."))
+            elif isinstance(error, UnreadFormatError):
+                self._unread[str(error)].append(path)
             return
         self._ranks[path] = len(self._ranks)
         if len(items) == 1:
@@ -104,12 +134,16 @@ class _Finder:
 
     def _group_arrays(self, path: Path, items: list[Item]) -> None:
         groups, left = group_items(items, self._roles)
+        if not groups:
+            groups, left = group_items(items, without_dark(items, self._roles))
         stacked = [item for item in left if item.count > 1 and item.count % len(self._roles.order) == 0]
+        # A scan may keep each shot in an array of its own, named alike but for a number.
+        alike = len({tuple(word for word in item.words if not word.isdecimal()) for item in stacked}) == 1
         unnamed = not any(item.words for item in items[1:])
         if groups:
             self._keep([shot for group in groups for shot in self._shots_of(group)])
-        elif len(stacked) == 1 and not self._roles.by_name:
-            self._split_stack(stacked[0])
+        elif alike and not self._roles.by_name:
+            self._keep([shot for item in stacked for shot in self._split_stack(item)])
         elif len(items) == len(self._roles.order) and (unnamed or self._roles.by_order):
             self._keep(self._shots_of(in_order(items, self._roles, "order")))
         else:
@@ -119,7 +153,14 @@ class _Finder:
     def _group_files(self, folder: Path, items: list[Item]) -> None:
         groups, left = group_items(items, self._roles)
         if any(item.count == 1 for item in left):
-            groups, left = self._with_siblings(folder, items, groups, left)
+            others = [file for file in _files_in(folder) if file not in self._ranks]
+            suffixes = _suffixes(left)
+            nearby = items + [
+                _named_after_file(Item(file, 0, "", (), 1)) for file in others if file.suffix in suffixes
+            ]
+            groups, left = _with_siblings(nearby, self._roles, groups, left)
+            if not groups:
+                groups, left = _with_siblings(nearby, without_dark(nearby, self._roles), groups, left)
         size = len(self._roles.order)
         if not groups and len(left) % size == 0 and self._may_follow_given_order(left):
             runs = [left[start : start + size] for start in range(0, len(left), size)]
@@ -128,7 +169,7 @@ class _Finder:
             self._keep(self._shots_of(group))
         for item in left:
             if item.count > 1:
-                self._split_stack(item)
+                self._keep(self._split_stack(item))
             else:
                 message = "it holds one frame, and no files beside it make up atoms, probe and dark with it."
                 self._complain(InputError(f"{item.path}: {message} {ADVICE}"))
@@ -137,23 +178,7 @@ class _Finder:
         """Names that share no pattern leave only the order in which the user gave the files."""
         return self._roles.by_order and all(item.count == 1 for item in items)
 
-    def _with_siblings(
-        self, folder: Path, items: list[Item], groups: list[Group], left: list[Item]
-    ) -> tuple[list[Group], list[Item]]:
-        """Naming one file of a triplet is enough: the other two are looked for beside it."""
-        others = [file for file in _files_in(folder) if file not in self._ranks]
-        by_name = [
-            _named_after_file(Item(file, 0, "", (), 1)) for file in others if file.suffix in _suffixes(left)
-        ]
-        wanted = set(left)
-        for group in group_items([*items, *by_name], self._roles)[0]:
-            members = set(group.members.values())
-            if group.basis != "sequence" and members & wanted and all(map(_is_one_frame, members)):
-                groups.append(group)
-                wanted -= members
-        return groups, [item for item in left if item in wanted]
-
-    def _split_stack(self, item: Item) -> None:
+    def _split_stack(self, item: Item) -> list[ShotSource]:
         order = self._roles.order
         if item.count % len(order) or self._roles.by_name:
             self._complain(
@@ -162,7 +187,7 @@ class _Finder:
                     f"frame of a shot, as in --roles atoms,probe or --roles {SKIP},atoms,probe,dark."
                 )
             )
-            return
+            return []
         places = [
             {
                 role: FramePlace(item.path, item.stack, start + at)
@@ -172,7 +197,7 @@ class _Finder:
             for start in range(0, item.count, len(order))
         ]
         assumed = not self._roles.by_order
-        self._keep([ShotSource(str(item.path), frames, "order", assumed, item.name) for frames in places])
+        return [ShotSource(str(item.path), frames, "order", assumed, item.name) for frames in places]
 
     def _shots_of(self, group: Group) -> list[ShotSource]:
         atoms = group.members["atoms"]
@@ -195,6 +220,19 @@ class _Finder:
         for number, shot in enumerate(shots, 1):
             file = f"{shot.file}#{number}" if len(shots) > 1 else shot.file
             self._shots.append(ShotSource(file, shot.frames, shot.basis, shot.assumed, shot.array))
+
+
+def _with_siblings(
+    nearby: list[Item], roles: Roles, groups: list[Group], left: list[Item]
+) -> tuple[list[Group], list[Item]]:
+    """Naming one file of a triplet is enough: the other two are looked for beside it."""
+    wanted = set(left)
+    for group in group_items(nearby, roles)[0]:
+        members = set(group.members.values())
+        if group.basis != "sequence" and members & wanted and all(map(_is_one_frame, members)):
+            groups.append(group)
+            wanted -= members
+    return groups, [item for item in left if item in wanted]
 
 
 def _places(group: Group, index: int) -> Iterator[tuple[str, FramePlace]]:

@@ -10,10 +10,9 @@ from pathlib import Path, PureWindowsPath
 from spinscope.errors import InputError
 from spinscope.files.coefficients import FREQUENCY_COLUMN
 from spinscope.files.columns import FREQUENCY, find_unit
+from spinscope.files.scan_values import ScanValues, read_scan_values
 from spinscope.files.shot_finding import ShotSource
 from spinscope.files.tables import Column, read_table
-from spinscope_images.contents import ImageFileError
-from spinscope_images.formats import open_image_file
 from spinscope_images.naming import words_of
 
 _FILE_COLUMN = Column(
@@ -32,6 +31,8 @@ class Frequencies:
     """Where they came from, in words."""
     by_shot_hz: list[float | None]
     problems: list[str] = field(default_factory=list)
+    notes: Sequence[str] = ()
+    """What had to be assumed."""
 
 
 def find_frequencies(
@@ -41,11 +42,11 @@ def find_frequencies(
     if table is not None and parameter is not None:
         raise InputError("Give either --frequencies or --frequency-global, not both.")
     if table is None and parameter is None:
-        table = _table_in(folder)
+        table = frequency_table_in(folder)
     return _from_parameter(folder, shots, parameter) if table is None else _from_table(table, shots)
 
 
-def _table_in(folder: Path) -> Path | None:
+def frequency_table_in(folder: Path) -> Path | None:
     files = sorted(file for file in folder.iterdir() if file.suffix.lower() in (".csv", ".tsv", ".txt"))
     found = [file for file in files if file.stem.lower() == "frequencies"]
     if not found and len(files) <= _MOST_TABLES:
@@ -74,7 +75,8 @@ def _from_table(path: Path, shots: Sequence[ShotSource]) -> Frequencies:
             raise InputError(
                 f"{path}: {len(table)} frequencies for {len(shots)} shots. Add a column file to pair them."
             )
-        return Frequencies(f"{path.name}, in the order of the files' names", table["frequency_hz"].tolist())
+        origin = f"{path.name}, in the order of the files' names"
+        return Frequencies(origin, table["frequency_hz"].tolist(), notes=table.notes)
     places = _places_by_key(shots)
     rows: dict[int, int] = {}
     problems = []
@@ -96,7 +98,10 @@ def _from_table(path: Path, shots: Sequence[ShotSource]) -> Frequencies:
         raise InputError(f"{problems[0]}, and some shots have no row. Name the files in a column file.")
     values_hz = table["frequency_hz"].tolist()
     return Frequencies(
-        path.name, [values_hz[rows[i]] if i in rows else None for i in range(len(shots))], problems
+        path.name,
+        [values_hz[rows[i]] if i in rows else None for i in range(len(shots))],
+        problems,
+        table.notes,
     )
 
 
@@ -121,14 +126,12 @@ def _places_by_key(shots: Sequence[ShotSource]) -> dict[Key, set[int]]:
 
 
 def _from_parameter(folder: Path, shots: Sequence[ShotSource], wanted: str | None) -> Frequencies:
-    values, units = _numeric_parameters(shots)
+    saved = read_scan_values(shots)
+    values = saved.by_name
     scanned = [name for name, by_shot in values.items() if len(set(by_shot.values())) > 1 or len(shots) == 1]
     name, unit = _split_unit(wanted) if wanted else (_likely_parameter(folder, scanned), None)
-    if name not in values:
-        close = difflib.get_close_matches(name, values, 3) or scanned[:10]
-        hint = f"Try {', '.join(close)}." if close else "They hold no numbers beside their frames."
-        raise InputError(f"{folder}: the shots have no global called {name!r}. {hint}")
-    typed_unit = unit or units.get(name) or _unit_in_name(name)
+    name = _whole_name(folder, name.lstrip("/"), saved, scanned)
+    typed_unit = unit or saved.units.get(name) or _unit_in_name(name)
     unit = find_unit(typed_unit or "Hz", FREQUENCY)
     largest = max(values[name].values())
     if unit is None or (typed_unit is None and largest < 100):
@@ -139,30 +142,30 @@ def _from_parameter(folder: Path, shots: Sequence[ShotSource], wanted: str | Non
     in_hz = {
         place: float(f"{value * FREQUENCY[unit]:.15g}") for place, value in values[name].items() if value > 0
     }
-    return Frequencies(f"the global {name}, in {unit}", [in_hz.get(place) for place in range(len(shots))])
+    return Frequencies(
+        f"the global {name}, in {unit}",
+        [in_hz.get(place) for place in range(len(shots))],
+        notes=() if typed_unit else (f"{folder}: the global {name} has no unit, and is read in Hz.",),
+    )
 
 
-def _numeric_parameters(shots: Sequence[ShotSource]) -> tuple[dict[str, dict[int, float]], dict[str, str]]:
-    """Each parameter's value by shot, and its unit."""
-    by_file: dict[Path, list[int]] = defaultdict(list)
-    for place, shot in enumerate(shots):
-        by_file[shot.frames["atoms"].path].append(place)
-    values: dict[str, dict[int, float]] = defaultdict(dict)
-    units: dict[str, str] = {}
-    for path, places in by_file.items():
-        try:
-            with open_image_file(path) as contents:
-                units |= contents.units
-        except ImageFileError as error:
-            raise InputError(f"{path}: {error}.") from None
-        for name, value in contents.parameters.items():
-            if not isinstance(value, str | bool):
-                values[name] |= dict.fromkeys(places, float(value))
-    return dict(values), units
+def _whole_name(folder: Path, name: str, saved: ScanValues, scanned: list[str]) -> str:
+    """rabi_hz will do for datasets/rabi_hz, unless something is called just that."""
+    names = sorted({*saved.by_name, *saved.misfits})
+    fitting = [name] if name in names else [each for each in names if each.endswith(f"/{name}")]
+    if not fitting:
+        close = difflib.get_close_matches(name, names, 3) or scanned[:10] or names[:10]
+        hint = f"Try {', '.join(close)}." if close else "They hold no numbers beside their frames."
+        raise InputError(f"{folder}: the shots have no global called {name!r}. {hint}")
+    if len(fitting) > 1:
+        raise InputError(f"{folder}: {name!r} could be {fitting[0]} or {fitting[1]}. Give the whole name.")
+    if fitting[0] not in saved.by_name:
+        raise InputError(f"{folder}: {fitting[0]} has {saved.misfits[fitting[0]]}. Give --frequencies TABLE.")
+    return fitting[0]
 
 
 def _likely_parameter(folder: Path, scanned: list[str]) -> str:
-    likely = [name for name in scanned if FREQUENCY_COLUMN.match(name)[0]]
+    likely = [name for name in scanned if FREQUENCY_COLUMN.match(name.rpartition("/")[2])[0]]
     if len(likely) != 1:
         hint = f" These globals change from shot to shot: {', '.join(scanned[:10])}." if scanned else ""
         raise InputError(f"{folder}: the frequency of each shot is not known. {_ADVICE}{hint}")

@@ -11,7 +11,8 @@ import numpy as np
 
 from spinscope.errors import InputError
 from spinscope.files.frame_roles import AmbiguousOrderError, check_assumed_order
-from spinscope.files.shot_finding import Complain, FramePlace, ShotSource, find_shots
+from spinscope.files.repeated_frames import RepeatedFrames, describe_repeats
+from spinscope.files.shot_finding import Complain, FramePlace, Note, ShotSource, find_shots
 from spinscope_images.contents import Contents, ImageFileError, Parameter
 from spinscope_images.formats import full_scale_of, open_image_file
 from spinscope_physics.arrays import Pixels
@@ -32,7 +33,10 @@ class ShotImages:
 
 
 def read_shots(
-    paths: Iterable[Path | str], roles: str | None = None, complain: Complain | None = None
+    paths: Iterable[Path | str],
+    roles: str | None = None,
+    complain: Complain | None = None,
+    note: Note | None = None,
 ) -> Iterator[ShotImages]:
     """Every shot in some files and folders, one in memory at a time.
 
@@ -41,10 +45,12 @@ def read_shots(
     With no dark among the roles, the dark frame is zero.
 
     A bad file raises InputError. Given `complain`, that gets the error and the other shots are still read.
+    `note` is told what was assumed or passed over, and in the end which shots have the same pixels.
     """
-    sources = find_shots(paths, roles, complain)
+    sources = find_shots(paths, roles, complain, note)
+    repeated = RepeatedFrames()
     with ShotLoader() as loader:
-        for source in sources:
+        for place, source in enumerate(sources):
             try:
                 shot = loader.load(source)
             except InputError as error:
@@ -52,7 +58,11 @@ def read_shots(
                     raise
                 complain(error)
             else:
+                repeated.add(place, shot.atoms)
                 yield shot
+    if note is not None:
+        for places in repeated.groups():
+            note(describe_repeats([sources[place].file for place in places]))
 
 
 class ShotLoader:
@@ -73,11 +83,14 @@ class ShotLoader:
         self._open.clear()
         self._cleanup.close()
 
-    def load(self, source: ShotSource) -> ShotImages:
-        first = source.frames["atoms"]
-        if first.path not in self._open:
+    def atoms_of(self, source: ShotSource) -> Pixels:
+        if source.frames["atoms"].path not in self._open:
             self.close()
-        frames = {role: self._read(place) for role, place in source.frames.items()}
+        return self._read(source.frames["atoms"])
+
+    def load(self, source: ShotSource) -> ShotImages:
+        first, frames = source.frames["atoms"], {"atoms": self.atoms_of(source)}
+        frames |= {role: self._read(place) for role, place in source.frames.items() if role != "atoms"}
         if len({frame.shape for frame in frames.values()}) > 1:
             sizes = ", ".join(f"{role} is {f.shape[0]} x {f.shape[1]}" for role, f in frames.items())
             raise InputError(f"{source.file}: its frames differ in size: {sizes}.")

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from spinscope.errors import InputError
-from spinscope.files.columns import FIELD, FREQUENCY, TIME, Column, find_unit
-from spinscope.files.numbers import parse_number
+from spinscope.files.columns import FIELD, FREQUENCY, TIME, VOLTS, Column, find_unit
+from spinscope.files.numbers import is_number
 
 _WIDE_SPACES, _SPACES = "  ", " "
 _DELIMITERS = ("\t", ";", ",", "|", _WIDE_SPACES, _SPACES)
@@ -37,32 +37,50 @@ def find_layout(
     name: str, text: str, columns: Sequence[Column], headerless: Sequence[Sequence[str]], most_rows: int
 ) -> Layout:
     if text.count("\n") > 2 * most_rows + _MOST_LINES_ABOVE:
-        raise _too_long(name, most_rows)
+        raise too_long(name, most_rows)
     lines = text.split("\n")
     header_line, headings, delimiter = _find_header(lines, columns)
     if header_line is None:
         start, headings, delimiter = _assume_header(name, lines, columns, headerless)
     else:
         start = header_line
-    body = list(_content(lines, start))
+    body = list(content_lines(lines, start))
     if len(body) > most_rows:
-        raise _too_long(name, most_rows)
+        raise too_long(name, most_rows)
     delimiter = _delimiter_of_rows([line for _, line in body[:20]], len(headings), delimiter)
     records = [(number, cells) for number, cells in _records(name, body, delimiter) if cells != headings]
     if records and _is_row_of_units(records[0][1], headings):
-        units = [*records.pop(0)[1], *[""] * len(headings)]
-        headings = [f"{h} ({u})" if u.strip("-") else h for h, u in zip(headings, units, strict=False)]
+        headings = with_units(headings, records.pop(0)[1])
     if _has_unnamed_index(records, len(headings)):
         headings = ["", *headings]
-    rows = [_fit(name, number, cells, len(headings), delimiter) for number, cells in records]
+    rows = [fit_row(name, number, cells, len(headings), delimiter) for number, cells in records]
     return Layout(headings, header_line, delimiter, [number for number, _ in records], rows)
 
 
-def _too_long(name: str, most_rows: int) -> InputError:
+def names_all(text: str, columns: Sequence[Column]) -> bool:
+    """Whether the text has a header that names every one of these columns."""
+    lines = text.split("\n", _MOST_LINES_ABOVE)
+    number, headings, delimiter = _find_header(lines, columns)
+    if number and delimiter == _SPACES and re.search(r"[,;\t|]", lines[number - 1]):
+        return False  # Splitting at spaces has made a name of the B in "Channel B".
+    return all(any(column.match(heading)[0] for heading in headings) for column in columns)
+
+
+def with_units(headings: list[str], units: list[str]) -> list[str]:
+    bare = [unit.strip("-()[] ") for unit in units] + [""] * len(headings)
+    return [f"{heading} ({unit})" if unit else heading for heading, unit in zip(headings, bare, strict=False)]
+
+
+def without_comment_mark(line: str) -> str:
+    comment = _COMMENT.match(line)
+    return line[comment.end() :] if comment else line
+
+
+def too_long(name: str, most_rows: int) -> InputError:
     return InputError(f"{name}: a table may have at most {most_rows:,} rows.")
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == _SPACES:
         return [quoted or bare for quoted, bare in _WORD.findall(line)]
     if delimiter == _WIDE_SPACES:
@@ -76,14 +94,14 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _headings(line: str, delimiter: str) -> list[str]:
-    cells = _split(line, delimiter)
+def split_headings(line: str, delimiter: str) -> list[str]:
+    cells = split_cells(line, delimiter)
     if delimiter != _SPACES:
         return cells
     headings: list[str] = []
     for word in cells:
-        is_unit = word[:1] in "([/" or (len(word) > 1 and _is_unit(word)) or word == "in"
-        if headings and (is_unit or headings[-1].endswith((" /", " in"))):
+        follows_name = word[:1] in "([/" or (len(word) > 1 and is_unit(word)) or word == "in"
+        if headings and (follows_name or headings[-1].endswith((" /", " in"))):
             headings[-1] += f" {word}"
         else:
             headings.append(word)
@@ -101,16 +119,16 @@ def _find_header(lines: list[str], columns: Sequence[Column]) -> tuple[int | Non
         if (searched := searched + len(line)) > _MOST_TEXT_ABOVE + _LONGEST_HEADER:
             break
         comment = _COMMENT.match(line)
-        bare = _TRAILING_COMMENT.sub("", line[comment.end() if comment else 0 :][:_LONGEST_HEADER])
+        bare = _TRAILING_COMMENT.sub("", without_comment_mark(line)[:_LONGEST_HEADER])
         if not any(map(str.isalpha, bare)):
             continue
         for delimiter in _DELIMITERS:
-            cells = _headings(bare, delimiter)[:_MOST_COLUMNS]
+            cells = split_headings(bare, delimiter)[:_MOST_COLUMNS]
             named = sum(any(column.match(cell)[0] for cell in set(cells)) for column in columns)
             score = (named, comment is None)
             if (
                 named
-                and named > sum(map(_is_number, cells)) / 2
+                and named > sum(map(is_number, cells)) / 2
                 and (score > best_score or (score == best_score and number != best[0] and not rows_seen))
             ):
                 best, best_score, rows_seen = (number, cells, delimiter), score, 0
@@ -123,17 +141,17 @@ def _assume_header(
     name: str, lines: list[str], columns: Sequence[Column], headerless: Sequence[Sequence[str]]
 ) -> tuple[int, list[str], str]:
     """Only a file that starts with a row of values is taken to have no header, as numpy.savetxt writes."""
-    first = next(_content(lines, 0), None)
+    first = next(content_lines(lines, 0), None)
     if first is None:
         raise InputError(f"{name}: the file is empty.")
     number, line = first
     texts = {column.name for column in columns if column.text}
     # With decimal commas between spaces, splitting at commas would cut the numbers.
     for delimiter in ("\t", ";", _SPACES, ",", "|"):
-        cells = _split(line, delimiter)
+        cells = split_cells(line, delimiter)
         for order in headerless:
             if len(order) == len(cells) and all(
-                key in texts or (_is_number(cell) and not cell.endswith(","))
+                key in texts or (is_number(cell) and not cell.endswith(","))
                 for key, cell in zip(order, cells, strict=True)
             ):
                 return number - 1, list(order), delimiter
@@ -147,7 +165,7 @@ def _assume_header(
     )
 
 
-def _content(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
+def content_lines(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
     """Line numbers and lines, without comments, blank rows and rules. A quoted cell may span lines."""
     index = start
     while index < len(lines):
@@ -169,10 +187,10 @@ def _delimiter_of_rows(sample: list[str], width: int, of_header: str) -> str:
         return "\t"
     if of_header.strip(" ") and any(of_header in line for line in sample):
         return of_header
-    if all(len(_split(line, of_header)) == width for line in sample):
+    if all(len(split_cells(line, of_header)) == width for line in sample):
         return of_header
     for delimiter in ("\t", ";", _SPACES, _WIDE_SPACES, ","):
-        rows = [_split(line, delimiter) for line in sample]
+        rows = [split_cells(line, delimiter) for line in sample]
         if all(len(row) in (width, width + 1) and not row[0].endswith(",") for row in rows):
             return delimiter
     return of_header
@@ -182,11 +200,11 @@ def _records(name: str, body: list[tuple[int, str]], delimiter: str) -> Iterator
     for number, line in body:
         if len(line) > 200 * _MOST_COLUMNS:
             raise InputError(f"{name}, line {number}: the line is too long to be a row of a table.")
-        yield number, _split(line, delimiter)
+        yield number, split_cells(line, delimiter)
 
 
 def _is_row_of_units(cells: list[str], headings: list[str]) -> bool:
-    return len(cells) <= len(headings) and any(map(_is_unit, cells)) and not any(map(_is_number, cells))
+    return len(cells) <= len(headings) and any(map(is_unit, cells)) and not any(map(is_number, cells))
 
 
 def _has_unnamed_index(records: list[tuple[int, list[str]]], width: int) -> bool:
@@ -197,7 +215,7 @@ def _has_unnamed_index(records: list[tuple[int, list[str]]], width: int) -> bool
     return index[0] <= 1 and index == list(range(index[0], index[0] + len(index)))
 
 
-def _fit(name: str, number: int, cells: list[str], width: int, delimiter: str) -> list[str]:
+def fit_row(name: str, number: int, cells: list[str], width: int, delimiter: str) -> list[str]:
     if len(cells) == width:
         return cells
     # Between spaces, nothing shows which cell of a short row is the missing one.
@@ -210,16 +228,8 @@ def _fit(name: str, number: int, cells: list[str], width: int, delimiter: str) -
     return [*cells, *[""] * width][:width]
 
 
-def _is_unit(text: str) -> bool:
-    return find_unit(text, (*FREQUENCY, *TIME, *FIELD)) is not None
-
-
-def _is_number(text: str) -> bool:
-    try:
-        parse_number(text, ".")
-    except ValueError:
-        return False
-    return True
+def is_unit(text: str) -> bool:
+    return find_unit(text, (*FREQUENCY, *TIME, *FIELD, *VOLTS)) is not None
 
 
 def _numbers_in(line: str) -> bool:

@@ -37,6 +37,8 @@ from spinscope_physics.arrays import Floats
 
 __all__ = ["COUNTS", "FIELD", "FREQUENCY", "PIXELS", "TIME", "Column", "Table", "read_table"]
 
+OVERLOAD = 1e30
+"""Instruments write 9.9e37, or the largest float, for a reading beyond their range."""
 _BLANKS = frozenset({"", "-", "--", "\u2013", "\u2014", "nan", "na", "n/a", "#n/a", "<na>", "none", "null"})
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+)")
 _THREE_DECIMALS = re.compile(r"\d[.,\uff0e\uff0c]\d{3}(?!\d)")
@@ -65,6 +67,7 @@ class Table:
         self._columns = {column.name: column for column in columns}
         self._places: dict[str, int] = {}
         self._units: dict[str, str | None] = {}
+        self._empty: dict[str, str] = {}  # The headings of optional columns that hold nothing.
         for column in columns:
             self._place(column)
         for column in columns:
@@ -72,15 +75,17 @@ class Table:
         if not layout.rows:
             raise InputError(f"{file}: there are no rows below the header.")
         if layout.header_line is None:
-            self.notes.append(f"{file} has no header: its columns are read as {', '.join(layout.headings)}.")
+            read_as = [self._columns[name] for name in layout.headings]
+            names = ", ".join(f"{each.name} (in {each.unit})" if each.unit else each.name for each in read_as)
+            self.notes.append(f"{file} has no header: its columns are read as {names}.")
         for column in columns:
             if (
                 column.optional
                 and not column.blank
                 and column.name in self
-                and not any(self.text(column.name))
+                and all(cell.lower() in _BLANKS for cell in self.text(column.name))
             ):
-                del self._places[column.name]
+                self._empty[column.name] = layout.headings[self._places.pop(column.name)]
         self._numbers = {name: self._parse(name) for name in self._places if not self._columns[name].text}
         for name in self._places.keys() - self._numbers.keys():
             if not self._columns[name].blank and "" in self.text(name):
@@ -115,6 +120,10 @@ class Table:
             tuple(self._value(name, row, word, mark) for word in words) for row, words in enumerate(cells)
         ]
 
+    def is_empty(self, name: str) -> bool:
+        """Whether an optional column is in the header with nothing below it, and so counts as absent."""
+        return name in self._empty
+
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.file}, line {self.lines[row]}: {message}")
 
@@ -126,6 +135,8 @@ class Table:
 
     def missing(self, name: str, advice: str = "") -> InputError:
         """The error for a column that turns out to be needed, with the heading that comes nearest."""
+        if self.is_empty(name):
+            return self._header_error(f"the column {self._empty[name]!r} is empty. {advice}".strip())
         likeness, heading = self._nearest(self._columns[name])
         found = ", ".join(shorten(heading) for heading in self._layout.headings[:20] if heading)
         guess = f"Is {heading!r} meant to be {name}?" if likeness >= _RESEMBLES else f"It has: {found}."
@@ -196,6 +207,10 @@ class Table:
             value = parse_number(cell, mark)
         except ValueError as cause:
             raise self.error(row, f"{name}: {cause}.") from None
+        if abs(value) >= OVERLOAD:
+            raise self.error(
+                row, f"{name} is {shorten(cell)!r}, which is how an instrument marks an overload."
+            )
         scale = column.scale(unit)
         # Rounding makes 1.1 kHz exactly the 1100 Hz that was meant.
         return value if scale == 1 else float(f"{value * scale:.15g}")
@@ -206,7 +221,9 @@ class Table:
         doubtful = [cell for cell in suspects if is_ambiguous(cell)]
         if not doubtful:
             return "."
-        numeric = [place for name, place in self._places.items() if not self._columns[name].text]
+        texts = {place for name, place in self._places.items() if self._columns[name].text}
+        unnamed = {place for place, heading in enumerate(self._layout.headings) if not heading}
+        numeric = ({*self._places.values()} | unnamed) - texts
         for witnesses in (cells, [row[place] for row in self._layout.rows[:2000] for place in numeric]):
             marks = {shown_decimal_mark(_without_unit(cell)) for cell in witnesses} - {None}
             if marks:

@@ -22,6 +22,7 @@ def check_fit(measurements: Measurements, grid: Grid) -> tuple[str, ...]:
         return ()
     if steps.min() <= 0:
         raise InputError(f"a frequency of {measurements.positions.min():g} Hz is not above zero")
+    _check_unit(measurements, grid)
     if steps.max() >= grid.points:
         raise InputError(
             f"{measurements.positions.max():g} Hz is not below the grid's limit of "
@@ -37,6 +38,25 @@ def check_fit(measurements: Measurements, grid: Grid) -> tuple[str, ...]:
     if len(distinct) > grid.points and spacing_hz < grid.step_hz / 2.5:
         raise InputError(f"the {len(distinct)} {doubt}")
     return (f"The {doubt}",)
+
+
+def _check_unit(measurements: Measurements, grid: Grid) -> None:
+    """Frequencies that use none of the grid, and would suit it in another unit, are in that unit."""
+    lowest_hz, highest_hz = measurements.positions.min(), measurements.positions.max()
+    limit_hz = grid.points * grid.step_hz
+    span = f"the frequencies run from {lowest_hz:g} to {highest_hz:g} Hz"
+    grid_span = f"the grid's {grid.step_hz:g} to {limit_hz:g} Hz"
+    for unit, size in (("MHz", 1e6), ("kHz", 1e3)):
+        if highest_hz < 100 and highest_hz * size <= 5 * limit_hz:
+            raise InputError(
+                f"{span}, far below {grid_span}. They look like {unit}: if they are, "
+                f"call them frequency_{unit.lower()} in a table, or multiply them by {size:.0f}."
+            )
+    if lowest_hz > 5 * limit_hz and highest_hz / 1e3 < limit_hz:
+        raise InputError(
+            f"{span}, far above {grid_span}. They look like Hz under a heading of kHz. "
+            + _advice(measurements, grid)
+        )
 
 
 def _spacing_hz(measurements: Measurements) -> float | None:

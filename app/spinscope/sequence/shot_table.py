@@ -87,12 +87,15 @@ def _needed(table: Table, row: int, name: str, values: Floats) -> float:
     return float(values[row])
 
 
+def within_larmor_rule(larmor_hz: float) -> str:
+    return f"must not exceed the Larmor frequency, {larmor_hz:g} Hz (sensor.larmor_hz), in size"
+
+
 def _check_ranges(table: Table, larmor_hz: float) -> None:
     """Values beyond these are slips of the unit, and could take hours to propagate."""
-    within = f"must not exceed the Larmor frequency, {larmor_hz:g} Hz (sensor.larmor_hz), in size"
     for name in ("rabi_hz", "detuning_hz", "quadratic_hz", "amplitude_hz"):
         if name in table:
-            table.require(~(np.abs(table[name]) > larmor_hz), name, within)
+            table.require(~(np.abs(table[name]) > larmor_hz), name, within_larmor_rule(larmor_hz))
     if "rabi_hz" in table:
         table.require(~(table["rabi_hz"] < 0), "rabi_hz", "cannot be negative")
     if "centre_ms" in table:

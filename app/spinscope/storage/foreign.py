@@ -9,11 +9,13 @@ from pathlib import Path
 
 from spinscope.errors import InputError
 from spinscope.files.frame_roles import AmbiguousOrderError
+from spinscope.files.repeated_frames import RepeatedFrames, describe_repeats
 from spinscope.files.shot_finding import ShotSource, find_shots
 from spinscope.files.shot_frequencies import find_frequencies
 from spinscope.files.shot_images import ShotImages, ShotLoader
 from spinscope.recovery.measurements import from_polarisation
-from spinscope.sequence.plan import Plan, make_signal
+from spinscope.sequence.coil_signal import make_signal
+from spinscope.sequence.plan import Plan
 from spinscope.sequence.protocols import PROTOCOLS
 from spinscope.settings.schema import Settings
 from spinscope.storage.attempts import Attempt, AttemptData
@@ -37,9 +39,10 @@ class ForeignFolder:
     Whatever could not be made into a shot follows them as a damaged attempt, so that it is named and skipped.
     """
 
-    def __init__(self, path: Path, manifest: Manifest, shots: list[ShotSource], problems: list[str]) -> None:
+    def __init__(
+        self, path: Path, manifest: Manifest, shots: list[ShotSource], problems: list[str], notes: list[str]
+    ) -> None:
         self.path = path
-        self.notes: tuple[str, ...] = ()
         self._manifest = manifest
         self._shots = shots
         self._problems = problems
@@ -55,6 +58,11 @@ class ForeignFolder:
             except InputError:
                 continue
             break
+        repeats = _repeats(shots)
+        self._repeated = {index for group in repeats for index in group}
+        named = [describe_repeats([self.file_of(index + 1) for index in group]) for group in repeats]
+        self.notes = (*notes, *(f"{line} They are left out." for line in named))
+        """What was assumed, passed over or left out."""
 
     def read_manifest(self) -> Manifest:
         return self._manifest
@@ -73,11 +81,16 @@ class ForeignFolder:
             images = self._load(index)
         except InputError as error:
             raise InputError(str(error).removesuffix(".")) from None
+        faults = {
+            "its file marks it as a failed shot": images.failed,
+            # The first may be sound, but nothing shows which frequency the picture was taken at.
+            "another shot has the same pixels": index in self._repeated,
+        }
         attempt = Attempt(
             shot=self._manifest.plan.shots[index],
             shot_index=index,
-            reasons=("its file marks it as a failed shot",) if images.failed else (),
-            taken_at=_saved_at(self._shots[index]),
+            reasons=tuple(reason for reason, applies in faults.items() if applies),
+            taken_at=saved_at(self._shots[index].frames["atoms"].path),
             full_scale_counts=images.full_scale_counts,
         )
         return AttemptData(attempt, (images.atoms, images.probe, images.dark))
@@ -96,7 +109,8 @@ class ForeignFolder:
 def open_foreign(folder: Path, settings: Settings, options: ForeignOptions) -> ForeignFolder:
     """`settings` give what their files do not: the grid, the optics and the recovery."""
     errors: list[InputError] = []
-    found = find_shots([folder], options.roles, errors.append)
+    notes: list[str] = []
+    found = find_shots([folder], options.roles, errors.append, notes.append)
     if not found:
         raise errors[0]
     _refuse_several_views(found)
@@ -110,7 +124,7 @@ def open_foreign(folder: Path, settings: Settings, options: ForeignOptions) -> F
     settings = _as_taken(settings, frequencies_hz, options.known_signal)
     protocol = PROTOCOLS[settings.run.protocol]
     manifest = Manifest(
-        created_at=_saved_at(shots[0]),
+        created_at=saved_at(shots[0].frames["atoms"].path),
         simulated=False,
         finished=True,
         instruments={IMPORTED: f"another program's files, with frequencies from {frequencies.origin}"},
@@ -122,7 +136,16 @@ def open_foreign(folder: Path, settings: Settings, options: ForeignOptions) -> F
         ),
     )
     problems = [*(str(error).removesuffix(".") for error in errors), *unknown, *frequencies.problems]
-    return ForeignFolder(folder, manifest, shots, problems)
+    return ForeignFolder(folder, manifest, shots, problems, [*notes, *frequencies.notes])
+
+
+def _repeats(shots: list[ShotSource]) -> list[list[int]]:
+    repeated = RepeatedFrames()
+    with ShotLoader() as loader:
+        for index, shot in enumerate(shots):
+            with suppress(InputError):  # A damaged file is named when its turn comes.
+                repeated.add(index, loader.atoms_of(shot))
+    return repeated.groups()
 
 
 def _refuse_several_views(shots: list[ShotSource]) -> None:
@@ -141,6 +164,12 @@ def _refuse_several_views(shots: list[ShotSource]) -> None:
 def _as_taken(settings: Settings, frequencies_hz: list[float], known_signal: bool) -> Settings:
     """The shots are sine coefficients, unless run.protocol says cosine or power."""
     protocol, grid = settings.run.protocol, settings.grid.build()
+    if settings.run.dressing == "echo":
+        raise InputError(
+            "run.dressing is echo, but another program's images do not say which RF pattern each shot had. "
+            "For plain shots, give --set run.dressing=plain. For echo shots, count them with `populations`, "
+            "and give `recover` a table with the column rf_pattern."
+        )
     if protocol not in ("cosine", "power"):
         sweep = from_polarisation(
             "sine", frequencies_hz, [0.0] * len(frequencies_hz), 0.0, grid, settings.sensor
@@ -153,8 +182,8 @@ def _as_taken(settings: Settings, frequencies_hz: list[float], known_signal: boo
     )
 
 
-def _saved_at(shot: ShotSource) -> str:
+def saved_at(path: Path) -> str:
     with suppress(OSError, OverflowError, ValueError):
-        saved = datetime.fromtimestamp(shot.frames["atoms"].path.stat().st_mtime)
+        saved = datetime.fromtimestamp(path.stat().st_mtime)
         return saved.astimezone().isoformat(timespec="milliseconds")
     return ""

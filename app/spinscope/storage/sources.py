@@ -5,7 +5,6 @@ from pathlib import Path
 
 from spinscope.errors import InputError
 from spinscope.files.shot_finding import NoImagesError
-from spinscope.files.shot_frequencies import _table_in as table_in
 from spinscope.labscript.shot_file import read_shot_file, shot_paths
 from spinscope.settings.loading import load_settings
 from spinscope.settings.schema import Settings
