@@ -5,6 +5,7 @@ from pathlib import Path
 
 from spinscope.errors import InputError
 from spinscope.files.shot_finding import NoImagesError
+from spinscope.files.shot_frequencies import frequency_table_in
 from spinscope.labscript.shot_file import read_shot_file, shot_paths
 from spinscope.settings.loading import load_settings
 from spinscope.settings.schema import Settings
@@ -40,7 +41,7 @@ def open_source(
 
 def _is_from_runmanager(folder: Path, settings: Settings, options: ForeignOptions) -> bool:
     """Other programs borrow labscript's layout, and a table of frequencies overrules any globals."""
-    if options.frequency_table or (options.frequency_global is None and table_in(folder)):
+    if options.frequency_table or (options.frequency_global is None and frequency_table_in(folder)):
         return False
     for path in shot_paths(folder)[:3]:
         with suppress(InputError):
