@@ -44,9 +44,9 @@ def exact_populations(
     edges_s = merge_edges_s(np.concatenate([starts_s, ends_s]), others_s)
 
     drives_hz = np.zeros(len(edges_s) - 1, dtype=np.complex128)
-    spans = edges_s.searchsorted(starts_s).tolist(), edges_s.searchsorted(ends_s).tolist()
+    spans = np.searchsorted(edges_s, np.column_stack([starts_s, ends_s])).tolist()
     pulses_hz = noise.rf_gain(rng) * rabis_hz * np.exp(1j * np.radians(phases_deg))
-    for first, last, drive_hz in zip(*spans, pulses_hz.tolist(), strict=True):
+    for (first, last), drive_hz in zip(spans, pulses_hz.tolist(), strict=True):
         drives_hz[first:last] += drive_hz
 
     nodes_s = node_times_s(edges_s)

@@ -122,8 +122,8 @@ class Simulator:
             )
         populations = np.empty((*frequencies_hz.shape, 3))
         for (run, index), frequency_hz in np.ndenumerate(frequencies_hz):
-            shot = sine_shot(float(frequency_hz), self.grid, sensor)
-            populations[run, index] = self.populations(shot, signals[run], detunings_hz[run, index], rng)
+            shot, bias_hz = sine_shot(float(frequency_hz), self.grid, sensor), float(detunings_hz[run, index])
+            populations[run, index] = self.populations(shot, signals[run], bias_hz, rng)
         return populations
 
 
