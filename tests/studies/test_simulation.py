@@ -5,9 +5,10 @@ import pytest
 
 from spinscope.sensor.shots import Shot, cosine_shot, ramsey_shot, sine_shot
 from spinscope.sequence.protocols import protocol_of
+from spinscope.settings.rig_identity import rig_name
 from spinscope.signals import Signal
 from spinscope.studies.counting_noise import count_atoms
-from spinscope.studies.simulation import Simulator
+from spinscope.studies.simulation import Simulator, calibration_notes
 from tests.support.full_twin import polarisations, rms, through_twin
 from tests.support.settings import settings_with
 from tests.support.sweeps import DEFAULTS, GRID, pulses_at
@@ -38,6 +39,29 @@ def test_any_shot_reads_as_on_the_full_twin_in_a_rough_lab():
     counts, _ = simulator.run(SIGNAL, rng).take(shots)
     ours, theirs = (each / each.sum(axis=1, keepdims=True) for each in (counts, played.counts))
     np.testing.assert_allclose(ours, theirs, atol=0.012)
+
+
+def test_a_calibration_counts_only_on_its_own_twin():
+    quiet = {"twin__bias_sd_hz": 0, "twin__rabi_error": 0.02}
+    measured = {"calibration__rabi_hz_per_v": 10.1e3, "calibration__mains_crest_ms": 5.3}
+    own = settings_with(calibration__rig=rig_name(DEFAULTS), **quiet, **measured)
+    shots, rng = (
+        [sine_shot(frequency_hz, GRID, SENSOR) for frequency_hz in (3000, 5100)],
+        np.random.default_rng(0),
+    )
+    # The Simulator tunes its carrier over the window, wherever that lies.
+    tuned_hz = Simulator(own).noise.mains_field_hz(np.linspace(-2.2e-3, 2.8e-3, 1001), 50).mean()
+    populations = [Simulator(own).populations(shot, SIGNAL, tuned_hz, rng) for shot in shots]
+    np.testing.assert_allclose(populations, through_twin(shots, SIGNAL, own).populations, atol=2e-3)
+    assert calibration_notes(own) == ()
+
+    bench = settings_with(awg__simulated=False, awg__address="GPIB0::10", **quiet, **measured)
+    bench = bench.replace(calibration=bench.calibration.replace(rig=rig_name(bench)))
+    assert (Simulator(bench).noise.rabi_error, Simulator(bench).settings.calibration) == (
+        0.02,
+        DEFAULTS.calibration,
+    )
+    assert "GPIB0::10" in calibration_notes(bench)[0]
 
 
 def test_its_counting_noise_is_that_of_the_twins_images():

@@ -186,7 +186,7 @@ def _count_shots(
         chosen = sweeps.paired(read)
     else:
         chosen = sweeps.simulated_sweeps(settings, seed, only_this_signal=given)
-    for note in (note for sweep in chosen for note in sweep.notes):
+    for note in dict.fromkeys(note for sweep in chosen for note in sweep.notes):
         tell(f"warning: {note}")
     with progress_bar("Recovering subsets") as progress:
         curves = study_shots(chosen, subsets=subsets, shots=counts, seed=seed, progress=progress)

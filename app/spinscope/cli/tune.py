@@ -51,11 +51,14 @@ def tune(
     from spinscope.settings.loading import usual_settings_path
     from spinscope.settings.saving import update_settings_file
     from spinscope.studies import output
+    from spinscope.studies.simulation import calibration_notes
     from spinscope.studies.tuning import tune_lambda
 
     settings, settings_path = read_settings(settings_file, overrides), settings_file or usual_settings_path()
     plot = plot or (None if as_json else output.vacant_plot("tune"))
     output.check_outputs(plot, table, [settings_path])
+    for note in calibration_notes(settings):
+        tell(f"warning: {note}")
     with progress_bar("Tuning lambda") as progress:
         tuning = tune_lambda(
             settings,

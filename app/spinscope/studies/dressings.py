@@ -13,6 +13,7 @@ from spinscope.recovery.scoring import score
 from spinscope.sequence.plan import planned_shot_count
 from spinscope.sequence.protocols import protocol_of
 from spinscope.settings.loading import with_values
+from spinscope.settings.rig_identity import without_calibration
 from spinscope.settings.schema import Settings
 from spinscope.studies.progress import Meter
 from spinscope.studies.pulse_lists import ListVerdict, judge_list
@@ -117,6 +118,9 @@ def study_dressings(
             f"signal.source = {settings.signal.source}: dressings are compared on pulses at random times, "
             "so it must be pulses or random"
         )
+    if settings.calibration.rig:
+        # It belongs to one rig with one RF gain, and the study changes both.
+        settings = without_calibration(settings)
     name = settings.recovery.method
     method = resolve_method(
         "pulses" if name.strip().lower() in ("auto", "") else name, "echo", complete=False
@@ -163,6 +167,7 @@ def _point(settings: Settings, against: str, value: float, dressing: str) -> Set
 def _trial(settings: Settings, method: str, seed: int, index: int) -> _Trial:
     # Under the rough preset, each signal is then sensed in a lab of its own.
     simulator = Simulator(settings.replace(twin=settings.twin.replace(seed=settings.twin.seed + index)))
+    settings = simulator.settings
     wanted, rng = settings.signal, np.random.default_rng([seed, index, _SIGNAL_STREAM])
     count = len(wanted.pulses_ms)
     if wanted.source == "random":
@@ -174,7 +179,7 @@ def _trial(settings: Settings, method: str, seed: int, index: int) -> _Trial:
     if protocol.adaptive:
         planner_seed = int(rng.integers(2**31))
         for _ in range(most):
-            if (shot := protocol.next_shot(run.measurements(), simulator.settings, planner_seed)) is None:
+            if (shot := protocol.next_shot(run.measurements(), settings, planner_seed)) is None:
                 break
             run.take([shot])
     else:
@@ -183,7 +188,7 @@ def _trial(settings: Settings, method: str, seed: int, index: int) -> _Trial:
             run.take([shots[place] for place in rng.permutation(len(shots))])
 
     measurements = run.measurements()
-    recovery = recover(measurements, simulator.grid, simulator.settings, method)
+    recovery = recover(measurements, simulator.grid, settings, method)
     auc = score(recovery.field_hz, signal, simulator.grid, settings).auc
     return _Trial(judge_list(recovery.pulses, signal.pulses, settings), auc, len(measurements))
 

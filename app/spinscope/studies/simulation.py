@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast, get_args
 
 import numpy as np
@@ -12,10 +13,12 @@ from spinscope.recovery.measurements import Kind, Measurements, from_counts
 from spinscope.sensor.prediction import predict_sweeps
 from spinscope.sensor.shots import Shot, ramsey_shot, sine_shot
 from spinscope.sequence.protocols import protocol_of
+from spinscope.settings.rig_identity import for_this_rig
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal, random_pulses
 from spinscope.studies.counting_noise import count_atoms
 from spinscope.studies.exact_shots import exact_populations
+from spinscope_drivers.apparatus.hidden import draw_hidden
 from spinscope_drivers.apparatus.presets import noise_model
 from spinscope_physics.arrays import Floats
 from spinscope_physics.units import NT_PER_HZ
@@ -23,20 +26,48 @@ from spinscope_physics.units import NT_PER_HZ
 _MAINS_TABLE_POINTS = 4096
 
 
+def _on_the_twin(settings: Settings) -> Settings:
+    """A simulation is never the real bench, whatever the instruments' sections say."""
+    if settings.simulated:
+        return settings
+    return settings.replace(
+        **{name: getattr(settings, name).replace(simulated=True) for name in ("awg", "daq", "camera")}
+    )
+
+
+def calibration_notes(settings: Settings) -> tuple[str, ...]:
+    """Says so if a simulation sets the calibration aside."""
+    rig = settings.calibration.rig
+    if not rig or for_this_rig(_on_the_twin(settings)).calibration.rig:
+        return ()
+    return (f"The calibration was measured on {rig}, so the simulation does not use it.",)
+
+
 class Simulator:
-    """A calibrated rig: its resonance, gains, timing and polarity are right, but for twin.rabi_error."""
+    """A calibrated rig: its resonance, gains, timing and polarity are right, but for twin.rabi_error.
+
+    A calibration that was measured on this very twin sets the RF's gain and the mains crest, as in a run.
+    """
 
     def __init__(self, settings: Settings) -> None:
+        settings = for_this_rig(_on_the_twin(settings))
         polarity = 1 if math.sin(math.radians(settings.sensor.readout_phase_deg)) >= 0 else -1
         self.settings = settings.replace(calibration=settings.calibration.replace(polarity=polarity))
+        """Those to plan and recover with."""
         self.grid, self.noise = settings.grid.build(), noise_model(settings.twin, settings.sensor.larmor_hz)
         self.larmor_hz = settings.sensor.larmor_hz + settings.calibration.larmor_offset_hz
         memory_s = self.noise.bias_memory_s
         self._bias_kept = math.exp(-settings.timing.load_s / memory_s) if memory_s > 0 else 0.0
 
         mains_hz, half_s = settings.timing.mains_hz, self.grid.duration_s / 2
+        crest_s = half_s
+        if (calibration := settings.calibration).rig:
+            hidden = draw_hidden(settings.twin, mains_hz)
+            gain = (1 + self.noise.rabi_error) * hidden.rabi_hz_per_v / calibration.rabi_hz_per_v
+            self.noise = replace(self.noise, rabi_error=gain - 1)
+            crest_s += hidden.mains_crest_s - calibration.mains_crest_ms / 1e3
         self._mains_times_s = np.linspace(0, 1 / mains_hz, _MAINS_TABLE_POINTS + 1)
-        self._mains_table_hz = self.noise.mains_field_hz(self._mains_times_s - half_s, mains_hz)
+        self._mains_table_hz = self.noise.mains_field_hz(self._mains_times_s - crest_s, mains_hz)
         self._mains_table_hz -= self.mains_hz((np.arange(1000.0) + 0.5) * half_s / 500).mean()
 
     def random_signal(self, rng: np.random.Generator, count: int, amplitude_spread: float = 0.0) -> Signal:

@@ -16,7 +16,7 @@ from spinscope.sequence.protocols import protocol_of
 from spinscope.settings.experiment import SignalSettings
 from spinscope.settings.schema import Settings
 from spinscope.signals import Pulse, Signal, Trace
-from spinscope.studies.simulation import Simulator
+from spinscope.studies.simulation import Simulator, calibration_notes
 
 _PAPER_PULSES_MS = ((3.66,), (1.27, 3.33))
 
@@ -51,13 +51,21 @@ def _simulated(settings: Settings, seed: int) -> Sweep:
     if settings.run.dressing == "echo":
         # No set of echo shots is complete, so take as many as a plain sweep has.
         run = simulator.run(signal, rng)
-        run.take(protocol_of(settings).shots(simulator.grid.points - 1, settings, rng))
+        run.take(protocol_of(settings).shots(simulator.grid.points - 1, simulator.settings, rng))
         sweep = run.measurements()
     else:
         [sweep] = simulator.sweeps([signal], rng.permutation(simulator.grid.frequencies_hz)[None], rng)
     label = Path(settings.signal.file).name if signal.trace else f"{count} pulse{'' if count == 1 else 's'}"
     label = f"{label}, {settings.twin.preset} noise" + (", echo" if sweep.kind == "echo" else "")
-    return Sweep(label, "simulated", simulator.settings, sweep, signal, simulator.ramsey(signal, rng))
+    return Sweep(
+        label,
+        "simulated",
+        simulator.settings,
+        sweep,
+        signal,
+        simulator.ramsey(signal, rng),
+        calibration_notes(settings),
+    )
 
 
 def read_sweep(

@@ -110,7 +110,9 @@ def training_set(
             fewest, most = wanted.random_min, wanted.random_max
         truths = [simulator.random_signal(rng, int(each)) for each in rng.integers(fewest, most + 1, count)]
     distinct = planned_shot_count(settings) // settings.run.repeats
-    plans_hz = [rng.permutation(protocol.choose(distinct, simulator.grid, settings, rng)) for _ in truths]
+    plans_hz = [
+        rng.permutation(protocol.choose(distinct, simulator.grid, simulator.settings, rng)) for _ in truths
+    ]
     return truths, simulator.sweeps(truths, np.tile(plans_hz, settings.run.repeats), rng)
 
 
