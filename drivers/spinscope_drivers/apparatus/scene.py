@@ -83,7 +83,10 @@ class Scene:
 
     def expose(self, view: Optics, start_s: float, duration_s: float) -> Pixels:
         """The frame of a camera whose shutter was open then."""
-        rng, probe = self._rng(_FRAME, round(start_s * 1e9)), self.playback.lines["probe"]
+        probe = self.playback.lines["probe"]
+        # A frame's noise goes by whole milliseconds from the probe, so a trigger's lead leaves it alone.
+        first_s = probe.first_s if probe.rises_s.size else 0.0
+        rng = self._rng(_FRAME, abs(round((first_s + round(start_s - first_s, 3)) * 1e9)))
         lit_s = probe.high_s(start_s, start_s + duration_s)
         if not lit_s or not self.probe_brightness:
             return optics.digitise(np.zeros(view.shape, dtype=np.float32), self.noise.camera_noise, rng)

@@ -7,7 +7,7 @@ from spinscope_drivers.apparatus.cables import trace_lines
 from spinscope_drivers.apparatus.faults import Faults
 from spinscope_drivers.apparatus.hidden import Hidden, draw_hidden
 from spinscope_drivers.apparatus.lab import SimulatedLab
-from spinscope_drivers.apparatus.optics import transmit
+from spinscope_drivers.apparatus.optics import Optics, transmit
 from spinscope_drivers.apparatus.presets import NoiseModel, noise_model
 from spinscope_drivers.apparatus.spins import coil_current, transverse_field_hz
 from spinscope_drivers.fault_kinds import FAULT_KINDS
@@ -105,6 +105,19 @@ def test_a_trigger_delay_moves_the_rf_against_the_coil():
         rig.lab.hidden = Hidden(trigger_delay_s=8e-6, coil_hz_per_v=1e3)
         play_shot(rig, rf_v, step_at(32e-6))
         np.testing.assert_allclose(rig.lab.last_shot.populations, prompt, atol=1e-6)
+
+
+def test_any_exposure_that_meets_the_first_probe_pulse_shows_the_atoms():
+    with bench("lab") as rig:
+        seen = []
+        rig.lab.camera_input = seen.append
+        play_shot(rig)
+    [scene], view = seen, Optics(192, 256)
+    first_s, second_s = scene.playback.lines["probe"].rises_s
+    early, prompt = (scene.expose(view, first_s - lead_s, 200e-6) for lead_s in (30e-6, 0))
+    np.testing.assert_array_equal(early, prompt)
+    late, late_probe = (scene.expose(view, rise_s + 20e-6, 200e-6) for rise_s in (first_s, second_s))
+    assert late[96, 128] < 0.7 * late_probe[96, 128]
 
 
 def test_the_amplifier_compresses_a_sine_by_c_v_squared():
