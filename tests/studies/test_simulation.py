@@ -64,9 +64,10 @@ def test_a_calibration_counts_only_on_its_own_twin():
     assert "GPIB0::10" in calibration_notes(bench)[0]
 
 
-def test_its_counting_noise_is_that_of_the_twins_images():
-    settings, rng = DEFAULTS, np.random.default_rng(0)
-    played = through_twin(echoes(1, settings) * 90, Signal(), settings)
+@pytest.mark.parametrize("counting", ["auto", "sum"])
+def test_its_counting_noise_is_that_of_the_twins_images(counting):
+    settings, rng = settings_with(imaging__counting=counting), np.random.default_rng(0)
+    played = through_twin(echoes(1, settings) * 70, Signal(), settings)
     errors = played.counts - played.atoms * (played.counts.sum() / played.atoms.sum())
     steady = Simulator(settings_with(twin__atom_spread=0)).noise
     counts, covariances = count_atoms(np.tile([0.25, 0.5, 0.25], (4000, 1)), steady, settings.imaging, rng)

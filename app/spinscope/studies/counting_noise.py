@@ -24,16 +24,14 @@ class _ImagingError:
 
 
 _SUMMED = _ImagingError(1300.0, 0.14, 0.17)
-_FITTED = _ImagingError(690.0, 0.8, 0.35)
+_WEIGHTED = _ImagingError(590.0, 1.5, 0.3)
+"""Gaussian fits do about as well."""
 
 
 def count_atoms(
     populations: Floats, noise: NoiseModel, imaging: ImagingSettings, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Counts [shot, 3] and their imaging covariances [shot, 3, 3], from populations at full contrast.
-
-    As a reading does, it gives each count's variance and leaves out what neighbours share.
-    """
+    """Counts [shot, 3] and their imaging covariances [shot, 3, 3], from populations at full contrast."""
     shots, usual = len(populations), noise.counted_atoms or noise.atoms
     loads = np.maximum(1 + noise.atom_spread * rng.normal(size=(shots, 1)).clip(-3, 3), _LEAST_LOAD)
     atoms = usual * loads * noise.mixed(np.maximum(populations, 0))
@@ -43,7 +41,7 @@ def count_atoms(
 
     # With counted_atoms, each one that is counted stands for this many in the picture.
     pictured = max(noise.atoms, 1.0) / max(usual, 1.0)
-    error = _SUMMED if imaging.counting == "sum" else _FITTED
+    error = _SUMMED if imaging.counting == "sum" else _WEIGHTED
     sigmas = np.sqrt(error.empty_sd_atoms**2 + error.variance_per_atom * pictured * atoms)
     sigmas *= noise.camera_noise / pictured
     correlations = np.eye(3) + error.neighbour_correlation * (np.eye(3, k=1) + np.eye(3, k=-1))
@@ -51,4 +49,6 @@ def count_atoms(
 
     atoms[atoms.sum(axis=1) <= 0] = 1 / 3  # An empty picture favours no state.
     believed = np.array([imaging.efficiency(name) for name in SPIN_NAMES])
-    return atoms / believed, (sigmas / believed)[:, :, None] ** 2 * np.eye(3)
+    sigmas /= believed
+    quoted = np.eye(3) if error is _SUMMED else correlations  # A sum's reading does not know of them.
+    return atoms / believed, sigmas[:, :, None] * quoted * sigmas[:, None, :]
