@@ -16,9 +16,9 @@ _ROW = re.compile(r"\s*[-+]?[\d.][-+\d.eE,;\s]*")
 
 
 def starts_like_pixels(start: bytes) -> bool:
-    """Whether the first line is more numbers than any table of results would have."""
-    line = _decoded(start).lstrip().partition("\n")[0].rstrip()
-    return bool(_ROW.fullmatch(line)) and len(_cells(line)) >= _LEAST_COLUMNS
+    """Whether the first line after any comments is more numbers than any table of results would have."""
+    line = next((line for line in _decoded(start).splitlines() if line.strip()[:1] not in "#%"), "")
+    return _is_row(line) and len(_cells(line)) >= _LEAST_COLUMNS
 
 
 def open_text(file: BinaryIO, cleanup: ExitStack) -> Contents:
@@ -59,7 +59,8 @@ def _frames_of(lines: list[str]) -> list[Pixels]:
     rows = [np.array(_cells(line), dtype=np.float64) for line in lines]
     if len({len(row) for row in rows}) > 1:
         raise ImageFileError("its lines differ in length: it is cut short, or is not a frame")
-    pixels = np.array(rows)
+    has_headings = len(rows) > 1 and np.array_equal(rows[0], np.arange(len(rows[0])))  # pandas numbers them.
+    pixels = np.array(rows[1:] if has_headings else rows)
     # Andor numbers the lines in a first column, and starts again with each frame of a series.
     numbers = pixels[:, 0]
     height = int(np.ptp(numbers)) + 1

@@ -37,6 +37,7 @@ EXPORTS = {
     "Rigol": "X,CH1,CH2,\nSecond,Volt,Volt,\n" + rows("{t:e},{a},{b},"),
     "Rigol sequence": "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-2.0e-05,1.0e-05\n"
     + rows("{n},{a},{b},"),
+    "Rigol in German": "X,CH1,CH2,Start,Increment,\nFolge,Volt,Volt,-2e-05,1e-05\n" + rows("{n},{a},{b},"),
     "Rigol without times": "CH1(V),CH2(V),t0 = -2e-05s, tInc = 1e-05s,\n" + rows("{a},{b},,"),
     "Rigol joined units": "Time(s),CH1V,CH2V\n" + rows("{t},{a},{b}"),
     "Tektronix": "Model,DPO4104\nHorizontal Units,S\nSample Interval,1e-05\nVertical Units,V,V\n,\nLabel,,\n"
@@ -46,6 +47,7 @@ EXPORTS = {
     + "TIME,CH1,,TIME,CH2\n"
     + rows("{t},{a},,{t},{mv}"),
     "Tektronix TDS": beside_settings(),
+    "Tektronix TDS with a title": "Coil test\n\n" + beside_settings(),
     "Siglent": "Record Length,Analog:5\nVertical Units,CH1:V,CH2:V\nHorizontal Units,us\nSource,CH1,CH2\n"
     + "Second,Volt,Volt\n"
     + rows("{t},{a},{b}"),

@@ -38,6 +38,7 @@ def test_units_and_order(text):
         ("time_s,field\n0,1e-7\n0.001,2e-7\n", "no unit is given for field"),
         ("time_s,voltage_mV\n0,1\n0.001,2\n", "'voltage_mV' is in volts. Set signal.file_nt_per_v"),
         ("time_s,signal (A)\n0,1\n0.001,2\n", "unit 'A'"),
+        ("Time (minutes),B (nT)\n0,1\n0.001,2\n", "unit 'minutes'"),
         ("Time,Ampl\n0,1\n0.001,2\n", "'Ampl' is in volts"),
         ("frequency_hz,coefficient_nt\n100,1\n200,2\n", "no column time_s.* It has: frequency_hz"),
         ("1\n2\n3\n", "no column field_nt"),

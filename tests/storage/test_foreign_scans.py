@@ -65,6 +65,7 @@ def test_a_scan_in_one_hdf5_file(tmp_path, layout):
     with h5py.File(tmp_path / "scan.h5", "w") as file:
         layout(file)
     assert_is_the_scan(opened(tmp_path))
+    assert_is_the_scan(opened(tmp_path / "scan.h5"))
 
 
 def test_a_scan_in_one_npz_or_matlab_file(tmp_path):

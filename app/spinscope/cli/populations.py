@@ -135,6 +135,7 @@ def _record(file: str, reading: "Reading") -> dict[str, object]:
         "atoms": finite(reading.atoms),
         "atoms_sigma": finite(reading.sigmas),
         "regions": [region._asdict() for region in reading.regions],
+        "counting": reading.counting,
         "flags": list(reading.flags),
     }
 
@@ -146,6 +147,8 @@ def _line(file: str, reading: "Reading", *, show_places: bool) -> str:
         share = f" {fraction:.3f}" if len(reading.atoms) > 1 and math.isfinite(fraction) else ""
         if detail := share + places.get(name, ""):
             parts.append(name + detail)
+    if reading.counting != "sum":
+        parts.append(f"{reading.counting} counting")
     if reading.flags:
         parts.append("flagged " + ", ".join(reading.flags))
     return f"{file}: {'; '.join(parts)}"

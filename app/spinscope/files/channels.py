@@ -15,7 +15,7 @@ FIELD_COLUMN = Column(
     usual=(1e-3, 1e6),
 )
 _TIME_NAME = re.compile(r"t|times?|x|xaxis|xvalues?|time(plot|stamp|base|ch).*|(relative|elapsed)time|zeit")
-_INDEX_NAME = re.compile(r"sequence|counter|index|samples?|points?|nr|no|n|i|unnamed\d+")
+_INDEX_NAME = re.compile(r"sequence|index|samples?|points?|nr|no|n|i|unnamed\d+")
 _VOLTS_NAME = re.compile(r"(ch|chan|channel|c|ai)(\d+|[a-h])|volt(age)?\d*|ampl")
 _FIELD_NAME = re.compile(r"b[xyz]?|.*field")
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[{]\s*([^()\[\]{}]+?)\s*[)\]}]|/\s*(\S+)|\bin\s+(\S+))")
@@ -47,13 +47,14 @@ def column_at(place: int, heading: str) -> Channel:
     known = (*TIME, *FIELD, *VOLTS)
     for column in (TIME_COLUMN, FIELD_COLUMN):
         matched, unit = column.match(heading)
-        if matched or ((unit := column.strange_unit(heading)) and len(unit) <= 4 and unit.isalpha()):
+        unit = unit if matched else column.strange_unit(heading)
+        if matched or (unit and not any(map(str.isdecimal, unit))):
             return Channel(place, heading, heading if unit is None else column.name.partition("_")[0], unit)
     if parts := _WITH_UNIT.fullmatch(heading[:200]):
         unit = parts[parts.lastindex or 0]
         # Longer words in brackets are remarks, as in "Voltage (Filtered)".
-        if find_unit(unit, known) or _INDEX_NAME.fullmatch(unit.lower()) or re.fullmatch(r"\D{1,4}", unit):
-            return Channel(place, heading, parts[1], unit)
+        is_unit = find_unit(unit, known) or re.fullmatch(r"\D{1,4}", unit)
+        return Channel(place, heading, parts[1], unit if is_unit else None)
     if (parts := _WITH_SUFFIX.fullmatch(heading[:200])) and (unit := find_unit(parts[2], known)):
         is_a_letter = len(unit) == 1 and unit != "V" and plain_name(parts[1]) in ("ch", "channel")
         if not is_a_letter:
@@ -66,15 +67,10 @@ def is_time_heading(heading: str) -> bool:
     return bool(_TIME_NAME.fullmatch(plain_name(column.name)) or find_unit(column.unit or "", TIME))
 
 
-def is_index_heading(heading: str) -> bool:
-    column = column_at(0, heading)
-    return any(_INDEX_NAME.fullmatch(plain_name(word)) for word in (column.name, column.unit or ""))
-
-
 def sort_columns(layout: Layout, *, has_increment: bool) -> tuple[list[Channel], list[Channel]]:
     """The columns of times, and the channels. Numbers of rows and columns of text are neither."""
     columns = [column_at(place, heading) for place, heading in enumerate(layout.headings)]
-    columns = [column for column in columns if not is_index_heading(column.heading)]
+    columns = [column for column in columns if not _INDEX_NAME.fullmatch(plain_name(column.name))]
     times = [column for column in columns if is_time_heading(column.heading)]
     if not times and columns and not columns[0].heading and (len(columns) > 1 or not has_increment):
         times = columns[:1]

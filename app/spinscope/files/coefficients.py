@@ -107,7 +107,9 @@ def read_coefficients(path: Path | str) -> CoefficientTable:
         sigma_nt=table.get("sigma_nt"),
         count_covariances=None if counts is None else _covariances(table, counts),
         rf_patterns=tuple(table.text("rf_pattern")) if "rf_pattern" in table else None,
-        says_echo="echo_coefficient_nt" in table or ("kind" in table and "echo" in table.text("kind")),
+        says_echo="echo_coefficient_nt" in table
+        or table.is_empty("rf_pattern")
+        or ("kind" in table and "echo" in table.text("kind")),
         carrier_offset_hz=table.get("carrier_offset_hz"),
         polarity=_polarity(table),
         real_atoms="real_atoms" in table and bool(table["real_atoms"].all()),

@@ -42,8 +42,9 @@ def find_recording(name: str, text: str) -> Recording:
     body = list(content_lines(lines, 0))
     if not body:
         raise InputError(f"{name}: the file is empty.")
-    if beside := _beside_settings(body):
-        return beside
+    for at, (_, line) in enumerate(body[:5]):
+        if line.lstrip('"').startswith("Record Length") and (beside := _beside_settings(name, body[at:])):
+            return beside
     start = next((at for at in range(len(body)) if _are_samples(body[at : at + 3])), None)
     if start is None:
         raise InputError(f"{name}: there are no rows of numbers. A waveform needs time_s and field_nt.")
@@ -61,6 +62,8 @@ def find_recording(name: str, text: str) -> Recording:
     ]
     preamble = Preamble(name, [line for _, line in above])
     header_line, headings = _headings(above[-2:], delimiter, width, preamble)
+    if above and header_line is None:
+        notes.append(f"{name}: no line names the columns. The samples are read from line {samples[0][0]} on.")
     width = len(headings)
     rows = [
         fit_row(name, number, row, width, delimiter) for (number, _), row in zip(samples, rows, strict=True)
@@ -124,17 +127,19 @@ def _are_names(cells: list[str]) -> bool:
     return not any(map(is_number, cells)) or (is_time_heading(cells[0]) and len(cells) > 1)
 
 
-def _beside_settings(body: Lines) -> Recording | None:
+def _beside_settings(name: str, body: Lines) -> Recording | None:
     """Older Tektronix scopes give each channel three columns of settings, and then time and volts."""
     delimiter = _delimiter([body[0][1].replace(" ", "")])
     first = split_cells(body[0][1], delimiter)
-    if plain_name(first[0]) != "recordlength" or len(first) < 5 or not all(map(is_number, first[3:5])):
+    if len(first) < 5 or not all(map(is_number, first[3:5])):
         return None
     blocks = range(0, _filled_width(first), 6)
     rows = [split_cells(line, delimiter) + [""] * len(first) for _, line in body]
     settings = [[row[0], *(row[block + 1] for block in blocks)] for row in rows[:50] if row[0]]
     sources = next((row[1:] for row in settings if row[0] == "Source"), [""] * len(blocks))
-    headings = [heading for n, name in enumerate(sources, 1) for heading in ("time (s)", name or f"CH{n}")]
+    headings = [
+        heading for n, source in enumerate(sources, 1) for heading in ("time (s)", source or f"CH{n}")
+    ]
     samples = [[cell for block in blocks for cell in row[block + 3 : block + 5]] for row in rows]
     layout = Layout(headings, body[0][0], delimiter, [number for number, _ in body], samples)
-    return Recording(layout, Preamble("", ["\t".join(row) for row in settings]))
+    return Recording(layout, Preamble(name, ["\t".join(row) for row in settings]))

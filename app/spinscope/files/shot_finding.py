@@ -59,8 +59,8 @@ def find_shots(
     shots = finder.finish()
     if "dark" in chosen.needed and (files := [shot.file for shot in shots if "dark" not in shot.frames]):
         note(
-            f"{_first_and_count(files)}: there is no dark frame, so it is taken as zero. "
-            "Any offset of the camera then makes the atom numbers too low."
+            f"{_first_and_count(files)}: there is no dark frame. The camera's offset is taken from "
+            "an unlit part of the frame; if there is none, dense clouds may count low."
         )
     return shots
 

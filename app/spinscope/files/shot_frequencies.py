@@ -41,7 +41,7 @@ def find_frequencies(
     """With neither given: the one table in the folder that has frequencies, else the one likely global."""
     if table is not None and parameter is not None:
         raise InputError("Give either --frequencies or --frequency-global, not both.")
-    if table is None and parameter is None:
+    if table is None and parameter is None and folder.is_dir():  # A scan's one file stands for a folder.
         table = frequency_table_in(folder)
     return _from_parameter(folder, shots, parameter) if table is None else _from_table(table, shots)
 

@@ -108,7 +108,7 @@ class _Reader:
         cells = self._cells(time)
         if not any(cells) or ":" in cells[0]:
             return True
-        if time.unit is None and cells[:3] in (["0", "1", "2"], ["1", "2", "3"]):
+        if time.unit is None and cells[0].isdecimal() and cells[1] == str(int(cells[0][:18]) + 1):
             return True
         return cells[0] != cells[-1] and any(map(str.__eq__, cells[:100], cells[1:]))
 

@@ -236,6 +236,8 @@ def test_frames_as_text(tmp_path):
         for encoding in ("utf-8-sig", "utf-16"):
             (tmp_path / "a.txt").write_text("\n".join(lines), encoding)
             np.testing.assert_array_equal(frames_in(tmp_path / "a.txt"), FRAMES[:1] + 0.5)
+    np.savetxt(tmp_path / "a.csv", [np.arange(32), *FRAMES[0]], "%d", ",", header="from pandas")
+    np.testing.assert_array_equal(frames_in(tmp_path / "a.csv"), FRAMES[:1])
     (tmp_path / "a.asc").write_text("\n".join(lines)[:-50])
     with pytest.raises(ImageFileError, match="cut short"):
         frames_in(tmp_path / "a.asc")
