@@ -86,6 +86,12 @@ def test_a_floor_is_not_blamed_on_lost_contrast_once_a_shot_has_gone_below_it():
     assert [bool(reason) for reason in said] == [True, False, False]
 
 
+def test_a_floor_that_the_signal_may_mimic_is_suspect_once_the_run_has_found_no_lower_one():
+    coil, floor = Signal(pulses=(Pulse(start_s=1e-3, amplitude_hz=2500),)), (5e3, (0.07, 0.07, 0.86))
+    said = verdicts([floor, *[(1e3, TURNED)] * 10, floor], coil)
+    assert [bool(reason) for reason in said] == [False] * 11 + [True]
+
+
 def test_the_check_can_be_turned_off():
     assert verdicts([(1e3, UNTURNED)], quality__min_turned_share=0) == [""]
 

@@ -13,6 +13,9 @@ from spinscope.signals import Signal
 _OUTER_SHARE = 0.6
 """A turned spin puts at most half of the atoms in m=0, so a cloud with more is m=+1 or m=-1."""
 _NEARLY_ALL = 0.8
+_FLOOR_SLACK = 1.5
+"""A faint cloud's share is only roughly measured."""
+_SHOTS_TO_FIND_THE_FLOOR = 10
 _SIGHTINGS_TO_BELIEVE = 3
 _MOST_BELIEVED_IN_A_ROW = 2
 
@@ -35,8 +38,9 @@ class RfWatch:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._suspect: Shot | None = None
-        self._sightings = self._believed_in_a_row = 0
+        self._accepted = self._sightings = self._believed_in_a_row = 0
         self._floor = 1.0
+        """The least share that any cloud of the run has had."""
         self._power_places: deque[tuple[float, float]] = deque(maxlen=15)
         regions = parse_regions(settings.imaging.regions)
         self._applies = not regions or {region.name for region in regions} == set(SPIN_NAMES)
@@ -50,24 +54,37 @@ class RfWatch:
             return []
         main = max(clouds)
         first, second, third, *_ = [*sorted((cloud.amount / total for cloud in clouds), reverse=True), 0, 0]
-        # Lost contrast leaves a floor in both lesser states of every shot, while a turn fills m=0 first.
-        self._floor = min(self._floor, max(third, 0.0))
-        suspect = first > _OUTER_SHARE and second < self._floor + least and not self._is_at_rest(main, shot)
-        gathered = self._gathered_share(shot, coil) if suspect else None
-        # Close to an outer state, the quadratic shift can fill the lesser two alike as well.
-        on_floor = second >= least
-        if suspect and not (on_floor and gathered is not None and gathered > _NEARLY_ALL):
-            self._sightings = self._sightings + 1 if shot == self._suspect else 1
-            self._suspect = shot
-            if not self._believes(plausible=on_floor or gathered is None or gathered > _OUTER_SHARE):
-                return [self._reason()]
-            self._believed_in_a_row += 1
+        # Lost contrast leaves one floor in both lesser states of every shot, while a turn fills m=0 first.
+        on_floor = second - third < least and third < _FLOOR_SLACK * self._floor + least
+        if first > _OUTER_SHARE and on_floor and not self._is_at_rest(main, shot):
+            if reasons := self._doubt(shot, coil, lone=second < least):
+                return reasons
         else:
             self._believed_in_a_row = 0
-        self._suspect = None
+        self._suspect, self._accepted = None, self._accepted + 1
+        self._floor = min(self._floor, max(third, least / 2))  # A cloud too faint to find may not be empty.
         if shot.kind == "power" and first > _OUTER_SHARE:
             self._power_places.append((main.row, main.column))
         return []
+
+    def _doubt(self, shot: Shot, coil: Signal | None, *, lone: bool) -> list[str]:
+        """Nothing, if the signal accounts for an image that looks as one without RF would."""
+        gathered = self._gathered_share(shot, coil)
+        # Close to an outer state, the quadratic shift mimics a floor, which only other shots can disprove.
+        if not lone and self._accepted < _SHOTS_TO_FIND_THE_FLOOR and (gathered or 0) > _NEARLY_ALL:
+            return []
+        self._sightings = self._sightings + 1 if shot == self._suspect else 1
+        self._suspect = shot
+        reason = "the atoms are all in one state, as if the generator had missed its trigger"
+        if self._sightings < _SIGHTINGS_TO_BELIEVE:
+            return [reason]
+        reason += ". Check its trigger cable, the RF amplifier and the gradient, then the calibration"
+        if self._believed_in_a_row >= _MOST_BELIEVED_IN_A_ROW:
+            reason += f". The last {self._believed_in_a_row} accepted shots looked the same: retake them too"
+        elif not lone or gathered is None or gathered > _OUTER_SHARE:
+            self._believed_in_a_row += 1
+            return []
+        return [f"{reason}. If the signal is that strong, set quality.min_turned_share to 0"]
 
     def _is_at_rest(self, main: Spot, shot: Shot) -> bool:
         """A power shot that meets no signal leaves one cloud, where most of the run's shots have theirs."""
@@ -89,16 +106,3 @@ class RfWatch:
             quadratic_hz=sensor.quadratic_hz,
         ).tolist()
         return float(max(plus, minus))
-
-    def _believes(self, *, plausible: bool) -> bool:
-        repeated = self._sightings >= _SIGHTINGS_TO_BELIEVE
-        return plausible and repeated and self._believed_in_a_row < _MOST_BELIEVED_IN_A_ROW
-
-    def _reason(self) -> str:
-        reason = "the atoms are all in one state, as if the generator had missed its trigger"
-        if self._sightings < _SIGHTINGS_TO_BELIEVE:
-            return reason
-        reason += ". Check its trigger cable, the RF amplifier and the gradient, then the calibration"
-        if self._believed_in_a_row >= _MOST_BELIEVED_IN_A_ROW:
-            reason += f". The last {self._believed_in_a_row} accepted shots looked the same: retake them too"
-        return reason + ". If the signal is that strong, set quality.min_turned_share to 0"

@@ -9,7 +9,7 @@ from spinscope.acquisition.repeated_frames import SeenFrames
 from spinscope.acquisition.shooting import Capture
 from spinscope.imaging.assess import Assessment, assess
 from spinscope.imaging.counter import Counter
-from spinscope.imaging.flags import UNUSABLE
+from spinscope.imaging.flags import MEANINGS, UNUSABLE
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.reading import Reading
 from spinscope.imaging.regions import parse_regions
@@ -64,8 +64,8 @@ class Judge:
         clouds = [Spot(cloud.mass, cloud.row, cloud.column, cloud.radius) for cloud in seen.clouds]
         if self._regions:  # Found regions follow the clouds, but these may miss them.
             reading = self._count(frames)
-            if unfit := [flag for flag in reading.flags if flag in UNUSABLE]:
-                return [f"in imaging.regions the image is flagged {flag}" for flag in unfit]
+            if reasons := _flagged(reading.flags):
+                return [f"in imaging.regions {reason}" for reason in reasons]
             clouds = [Spot(reading.atoms[r.name], r.row, r.column, r.radius) for r in self._regions]
         return self._rf_watch.reasons(clouds, shot, coil)
 
@@ -100,10 +100,16 @@ def _image_quality(seen: Assessment, settings: Settings) -> list[str]:
             f"the probe is dim: {seen.probe_counts:.0f} counts, under quality.min_probe_counts. "
             "If its light is on, check timing.camera_lead_us"
         ]
-    reasons = [f"the image is flagged {flag}" for flag in seen.flags if flag in UNUSABLE]
+    reasons = _flagged(seen.flags)
     if not reasons and not seen.atoms >= quality.min_atoms:
         return [f"too few atoms: {seen.atoms:.3g}, under quality.min_atoms"]
     return reasons
+
+
+def _flagged(flags: tuple[str, ...]) -> list[str]:
+    return [
+        f"the image is flagged {flag}. {MEANINGS[flag].rstrip('.')}" for flag in flags if flag in UNUSABLE
+    ]
 
 
 def _coil_response(monitor_v: Floats, compiled: CompiledShot, settings: Settings) -> list[str]:
