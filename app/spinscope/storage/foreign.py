@@ -112,7 +112,7 @@ def open_foreign(folder: Path, settings: Settings, options: ForeignOptions) -> F
     notes: list[str] = []
     found = find_shots([folder], options.roles, errors.append, notes.append)
     if not found:
-        raise errors[0]
+        raise InputError("\n".join(map(str, errors[:5])))
     _refuse_several_views(found)
     frequencies = find_frequencies(folder, found, options.frequency_table, options.frequency_global)
     pairs = list(zip(found, frequencies.by_shot_hz, strict=True))
