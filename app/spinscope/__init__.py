@@ -10,7 +10,7 @@ from spinscope.errors import InputError, SpinscopeError
 from spinscope.version import VERSION
 
 if TYPE_CHECKING:
-    from spinscope.api import DetectedPulse, Result, Run, acquire, open_run, recover, simulate
+    from spinscope.api import DetectedPulse, Result, Run, Spectrum, acquire, open_run, recover, simulate
     from spinscope.experiment import Experiment
 
 __version__ = VERSION
@@ -20,6 +20,7 @@ __all__ = [
     "InputError",
     "Result",
     "Run",
+    "Spectrum",
     "SpinscopeError",
     "acquire",
     "open_run",

@@ -1,5 +1,6 @@
 """`spinscope.Experiment`: the planning and the recovery, for a lab that plays the shots itself."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
@@ -16,13 +17,17 @@ from spinscope.acquisition.schedule import Schedule
 from spinscope.acquisition.starting import is_tolerance
 from spinscope.acquisition.stop_signals import stop_signals_held
 from spinscope.api import Result, Run, Values
+from spinscope.api import _array as finite_array
+from spinscope.api import _path as expanded_path
 from spinscope.bounds import MAX_FRAME_PIXELS
 from spinscope.errors import InputError, SpinscopeError
+from spinscope.files.coefficients import CoefficientTable, check_rows
 from spinscope.imaging.frames import Frames
 from spinscope.sensor.shots import Shot
 from spinscope.sequence.plan import make_plan
 from spinscope.settings.keys import differences, flatten
 from spinscope.settings.loading import SettingError, apply_changes, file_changes, with_values
+from spinscope.settings.rig_identity import calibration_mismatch, for_this_rig
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.storage.attempts import FRAME_NAMES, Attempt, AttemptData
@@ -32,6 +37,7 @@ from spinscope.storage.writer import RunWriter, why_unwritable
 from spinscope_physics.arrays import Floats, Pixels
 from spinscope_physics.units import NT_PER_HZ
 
+log = logging.getLogger(__name__)
 _BY_FOLDER: "WeakValueDictionary[Path, Experiment]" = WeakValueDictionary()
 
 
@@ -56,7 +62,10 @@ class Experiment:
         from_file = [] if settings_file is None else file_changes(_path("settings_file", settings_file))
         begun = read_manifest(self.path) if self.path and (self.path / MANIFEST_NAME).exists() else None
         base = Settings() if begun is None else begun.settings
-        self._settings = with_values(apply_changes(base, from_file), settings or {})
+        given = with_values(apply_changes(base, from_file), settings or {})
+        if mismatch := calibration_mismatch(given, real_atoms=True):
+            log.warning(mismatch)
+        self._settings = for_this_rig(given, real_atoms=True)
         self._writer = self._open(begun)
         self._schedule = Schedule(self._writer)
         self._judge = Judge(self._settings)
@@ -190,7 +199,7 @@ class Experiment:
 def _path(name: str, value: str | PathLike[str]) -> Path:
     if not isinstance(value, str | PathLike) or value == "":
         raise InputError(f"{name} = {value!r}: must be a path")
-    return Path(value).expanduser()
+    return expanded_path(value)
 
 
 def _require_same_run(folder: Path, begun: Manifest, settings: Settings) -> None:
@@ -209,18 +218,11 @@ def _require_same_run(folder: Path, begun: Manifest, settings: Settings) -> None
 
 
 def _checked_counts(counts: ArrayLike) -> list[float]:
-    try:
-        values = np.asarray(counts, dtype=np.float64)
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.shape != (3,) or not np.isfinite(values.sum()):
-        raise InputError(f"counts = {counts!r:.80}: must be three finite numbers, (N+, N0, N-)")
-    if values.sum() <= 0:
-        raise InputError(f'counts = {counts!r:.80}: the shot has no atoms. Tell it with bad="no atoms".')
-    # Imaging noise can take an empty cloud's count a little below zero.
-    if values.min() < -0.05 * values.sum():
-        raise InputError(f"counts = {counts!r:.80}: a count cannot be that far below zero")
-    return list(values)
+    rows = finite_array("counts", counts, (1, 3))
+    if not rows.any():
+        raise InputError('counts: the shot has no atoms. Tell it with bad="no atoms".')
+    check_rows(CoefficientTable(origin="counts", frequency_hz=np.ones(1), counts=rows))
+    return list(rows[0])
 
 
 def _checked_frames(frames: ArrayLike) -> tuple[Pixels, ...]:

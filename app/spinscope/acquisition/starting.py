@@ -1,5 +1,6 @@
 """Starting a run, or continuing one, with everything checked before an output may move."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,13 +14,20 @@ from spinscope.acquisition.sequencer import Sequencer
 from spinscope.errors import InputError, writing_to
 from spinscope.sequence.plan import Plan, extend_plan, make_plan
 from spinscope.settings.loading import SettingError, with_values
+from spinscope.settings.rig_identity import calibration_mismatch, for_this_rig
 from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import Manifest, read_manifest
 from spinscope.storage.writer import RunWriter, require_vacant
 
+_HARMLESS = ("timeout_s", "spare_relay")
+"""Keys of an instrument that change no shot."""
+
+log = logging.getLogger(__name__)
+
 
 def checked_plan(settings: Settings, plan: Plan | None = None) -> Plan:
     """For a form or a queue: all that can be checked with no instrument. A run checks for itself."""
+    settings = for_this_rig(settings)
     plan = plan or make_plan(settings)
     (check_for_labscript if settings.labscript.enabled else check_for_bench)(plan, settings)
     return plan
@@ -27,6 +35,9 @@ def checked_plan(settings: Settings, plan: Plan | None = None) -> Plan:
 
 def new_run(bench: Bench, settings: Settings, folder: Path, plan: Plan | None = None) -> Sequencer:
     """Connect, check and make the folder. Then `start` the sequencer, or `abort` it."""
+    if mismatch := calibration_mismatch(settings):
+        log.warning(mismatch)
+    settings = for_this_rig(settings)
     plan = plan or make_plan(settings)
     require_vacant(folder)
     with ExitStack() as on_failure:
@@ -67,6 +78,13 @@ def resume_run(
         return sequencer
 
 
+def check_on_bench(bench: Bench, settings: Settings, plan: Plan) -> None:
+    """Connect, and check a plan against what the instruments can give. It makes no folder."""
+    if not settings.labscript.enabled:
+        with ExitStack() as held:
+            _claim_and_player(bench, settings, Path(), held)[1].prepare(plan)
+
+
 def is_tolerance(name: str) -> bool:
     """Whether the setting only says what to put up with. One that was too strict must not strand a run."""
     return name.startswith("quality.") or name.endswith("timeout_s")
@@ -84,19 +102,27 @@ def resume_settings(folder: Path, local: Settings, changes: Mapping[str, Any] | 
             f"{folder}: a lab's own script played its shots. Run that script again: "
             "spinscope.Experiment continues the run that is in its folder."
         )
-    settings = with_values(manifest.settings, changes or {})
+    return continued_settings(manifest.settings, folder, local, changes)
+
+
+def continued_settings(
+    saved: Settings, folder: Path, local: Settings, changes: Mapping[str, Any] | None = None
+) -> Settings:
+    """As `resume_settings`, from the settings that a run or a scan saved."""
+    settings = with_values(saved, changes or {})
     for name in changes or {}:
         if not (
             is_tolerance(name)
             or name.startswith(("faults.", "limits.", "labscript."))
-            or name.endswith((".address", "cycle_s"))
+            or name.endswith((".address", "cycle_s", "spare_relay"))
         ):
             raise SettingError(
                 name,
                 f"{name} cannot change in the middle of a run. "
-                "[quality], [limits], [faults], [labscript], timeouts, addresses and twin.cycle_s can.",
+                "[quality], [limits], [faults], [labscript], timeouts, addresses, awg.spare_relay and "
+                "twin.cycle_s can.",
             )
-    if settings.labscript.enabled != manifest.settings.labscript.enabled:
+    if settings.labscript.enabled != saved.labscript.enabled:
         raise SettingError("labscript.enabled", "labscript.enabled cannot change in the middle of a run.")
     if settings.labscript.enabled:
         return _through_local_labscript(settings, local, folder)
@@ -104,7 +130,7 @@ def resume_settings(folder: Path, local: Settings, changes: Mapping[str, Any] | 
         return settings
     for device in DEVICES:
         ours, its = dict(getattr(local, device)), dict(getattr(settings, device))
-        if key := next((key for key in its if key != "timeout_s" and its[key] != ours[key]), None):
+        if key := next((key for key in its if key not in _HARMLESS and its[key] != ours[key]), None):
             raise InputError(
                 f"{folder}: was taken with another {DEVICE_LABELS[device]} set-up "
                 f"({device}.{key} = {its[key]}, and here {ours[key]}). "

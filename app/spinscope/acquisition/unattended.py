@@ -32,7 +32,7 @@ def run_to_end(sequencer: Sequencer, on_event: Listener | None = None) -> None:
 
     def receive(event: Event) -> None:
         events.put(event)
-        if isinstance(event, StateChanged) and event.state is RunState.PAUSED:
+        if isinstance(event, StateChanged) and event.state is RunState.PAUSED and event.reason:
             sequencer.abort()
 
     def on_stop_signal(number: int) -> None:

@@ -1,5 +1,6 @@
 """What views draw. Everything here is immutable, so it can cross threads."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -48,8 +49,15 @@ class Snapshot:
     def used(self) -> tuple[ShotResult, ...]:
         return tuple(shot for shot in self.shots if not shot.left_out)
 
+    @property
+    def counting(self) -> dict[str, int]:
+        """How many of the used shots' images were counted in each way."""
+        imaged = (shot.reading for shot in self.used if shot.reading and not shot.attempt.counts)
+        return dict(Counter(reading.counting for reading in imaged))
+
     def record(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
         result = result_record(self.recovery, self.score, len(self.used))
         result["warnings"] = list(self.warnings)
+        result["counting"] = self.counting
         return {**result, "run": str(self.path), "simulated": self.manifest.simulated}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from spinscope.analysis.results import ShotResult, Snapshot
 from spinscope.errors import InputError
+from spinscope.imaging.flags import MEANINGS, UNUSABLE, in_order
 from spinscope.imaging.imager import Imager, Reading
 from spinscope.imaging.regions import SPIN_NAMES, Region
 from spinscope.recovery.estimators import recover
@@ -13,6 +14,7 @@ from spinscope.recovery.measurements import Kind, Measurements, from_counts
 from spinscope.recovery.result import Progress as Progress
 from spinscope.recovery.scoring import score
 from spinscope.sequence.protocols import PROTOCOLS, Protocol, protocol_of
+from spinscope.settings.rig_identity import calibration_mismatch
 from spinscope.signals import Signal
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.choices import Choices, read_choices
@@ -108,11 +110,6 @@ class RunModel:
         used = [shot.number for shot in shots if not shot.left_out]
         wild = sorted({used[place] for place in recovery.set_aside})
         shots = tuple(replace(shot, set_aside=True) if shot.number in wild else shot for shot in shots)
-        unusable = [
-            f"Attempt {shot.number} is left out: {shot.left_out}."
-            for shot in shots
-            if shot.reading is not None and not shot.reading.usable
-        ]
         return Snapshot(
             path=self.source.path,
             manifest=self.manifest,
@@ -126,7 +123,7 @@ class RunModel:
             warnings=(
                 *self._assumptions(),
                 *self._damage.values(),
-                *unusable,
+                *_unusable_images(shots),
                 *(f"Attempt {number} is set aside: the other shots show it to be wild." for number in wild),
                 *self._missing_shots(),
                 *recovery.warnings,
@@ -169,7 +166,8 @@ class RunModel:
 
     def _assumptions(self) -> tuple[str, ...]:
         signal = self.manifest.plan.signal
-        return (*(signal.notes if signal else ()), *self.source.notes)
+        mismatch = calibration_mismatch(self.manifest.settings, real_atoms=not self.manifest.simulated)
+        return tuple(filter(None, (*(signal.notes if signal else ()), *self.source.notes, mismatch)))
 
     def _missing_shots(self) -> list[str]:
         taken = {attempt.shot_index for _, attempt in self._attempts if attempt.accepted}
@@ -195,6 +193,16 @@ def _as_told(attempt: Attempt) -> Reading:
     """Counts that came with no frames. Their imaging noise is for the estimators to learn."""
     [counts] = attempt.counts
     return Reading(dict(zip(SPIN_NAMES, counts, strict=True)), dict.fromkeys(SPIN_NAMES, 0.0), (), ())
+
+
+def _unusable_images(shots: Sequence[ShotResult]) -> list[str]:
+    """Each by its number, and then what each flag means."""
+    spoilt = [(shot, shot.reading.flags) for shot in shots if shot.reading and not shot.reading.usable]
+    causes = in_order(flag for _, flags in spoilt for flag in flags if flag in UNUSABLE)
+    return [
+        *(f"Attempt {shot.number} is left out: {shot.left_out}." for shot, _ in spoilt),
+        *(f"{flag}: {MEANINGS[flag]}" for flag in causes),
+    ]
 
 
 def _why_left_out(

@@ -21,6 +21,17 @@ Overrides = Annotated[
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one setting. May be repeated."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line, and nothing else.")]
+ProtocolName = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="compressive, complete, ramsey, informative, adaptive, cosine or power."
+    ),
+]
+Shots = Annotated[int | None, typer.Option(metavar="M", help="How many; for adaptive, the most.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="Picks and shuffles the shots.")]
+PulsesMs = Annotated[
+    str | None, typer.Option(metavar="1.27,3.33", help="When the coil's pulses start. 'none' for silence.")
+]
 Method = Annotated[
     str | None, typer.Option("--method", metavar="NAME", help="fista, dst, refined, pulses or ramsey.")
 ]

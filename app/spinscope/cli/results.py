@@ -77,6 +77,8 @@ def print_result(snapshot: "Snapshot", as_json: bool) -> None:
     print(f"{snapshot.path}: {shots}, {snapshot.recovery.method}, {_summary(snapshot)}")
     for pulse in snapshot.recovery.pulses:
         print(f"  {describe_pulse(pulse)}")
+    if snapshot.counting:
+        print(f"  counting: {', '.join(f'{count} {way}' for way, count in snapshot.counting.items())}")
 
 
 def _summary(snapshot: "Snapshot") -> str:

@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spinscope.cli.common import AsJson, Method, Overrides, SettingsFile, assignments, tell
+from spinscope.cli.common import (
+    AsJson,
+    Method,
+    Overrides,
+    ProtocolName,
+    PulsesMs,
+    Seed,
+    SettingsFile,
+    Shots,
+    assignments,
+    tell,
+)
 from spinscope.cli.folders import tell_saved_choices
 from spinscope.cli.results import follow_run
 from spinscope.errors import InputError
@@ -20,18 +31,10 @@ def run(
     ] = None,
     resume: Annotated[Path | None, typer.Option(metavar="DIR", help="Take this run's missing shots.")] = None,
     more: Annotated[int, typer.Option(min=0, metavar="M", help="With --resume: add this many shots.")] = 0,
-    protocol: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME", help="compressive, complete, ramsey, informative, adaptive, cosine or power."
-        ),
-    ] = None,
-    shots: Annotated[int | None, typer.Option(metavar="M", help="How many; for adaptive, the most.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="S", help="Picks and shuffles the shots.")] = None,
-    pulses_ms: Annotated[
-        str | None,
-        typer.Option(metavar="1.27,3.33", help="When the coil's pulses start. 'none' for silence."),
-    ] = None,
+    protocol: ProtocolName = None,
+    shots: Shots = None,
+    seed: Seed = None,
+    pulses_ms: PulsesMs = None,
     method: Method = None,
     settings_file: SettingsFile = None,
     overrides: Overrides = None,
@@ -64,11 +67,12 @@ def acquire_in_terminal(settings: "Settings", folder: Path | None, as_json: bool
     from spinscope.acquisition.starting import new_run
     from spinscope.logs import start_logging
     from spinscope.sequence.plan import make_plan
+    from spinscope.settings.rig_identity import calibration_mismatch, for_this_rig
     from spinscope.storage.library import new_run_path
 
-    plan = make_plan(settings)
-    for note in plan.signal.notes if plan.signal else ():
-        tell(f"warning: {note}")
+    plan = make_plan(for_this_rig(settings))
+    for doubt in filter(None, (calibration_mismatch(settings), *(plan.signal.notes if plan.signal else ()))):
+        tell(f"warning: {doubt}")
     start_logging()
     with Bench(settings) as bench:
         follow_run(new_run(bench, settings, folder or new_run_path(settings), plan), as_json)

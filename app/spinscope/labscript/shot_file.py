@@ -5,7 +5,7 @@ during which the file changed does not count.
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -89,10 +89,10 @@ def read_shot_file(path: Path) -> ShotFile:
             raise InputError(f"{path}: cannot be read as a shot ({error})") from None
 
 
-def read_frames(path: Path, roles: str | None) -> ShotImages:
+def read_frames(path: Path, roles: str | None, note: Callable[[str], None] | None = None) -> ShotImages:
     """Raises `AmbiguousOrderError` where only the user can say which frames to take."""
     with _unchanged(path):
-        sources = find_shots([path], roles)
+        sources = find_shots([path], roles, note=note)
         if len(sources) != 1:
             group = sources[0].array.rpartition("/")[0]
             example = ",".join(f"{role}={group}/{role}" for role in sources[0].frames)

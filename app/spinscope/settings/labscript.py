@@ -44,6 +44,9 @@ class LabscriptSettings(Record):
     coil_global: str = Field(
         default="spinscope_coil", description="The test signal of [signal], as rows of (time_s, field_nt)."
     )
+    only_tag: str = Field(
+        default="", description="Of runmanager's folders, read only the shots whose tag holds this text."
+    )
     roles: str = Field(
         default="", description="Which frame is which, as for --roles. Blank goes by the frames' names."
     )
@@ -51,7 +54,7 @@ class LabscriptSettings(Record):
         default=30.0, gt=0, le=3600, description="The longest wait for an answer from runmanager."
     )
     compile_timeout_s: float = Field(
-        default=60.0, gt=0, le=3600, description="The longest wait for a shot to compile."
+        default=30.0, gt=0, le=3600, description="The longest wait for a shot to compile."
     )
     shot_timeout_s: float = Field(
         default=120.0, gt=0, le=86_400, description="The longest wait, after that, for BLACS to run it."

@@ -10,12 +10,15 @@ from pathlib import Path
 from spinscope.bounds import MAX_SHOTS
 from spinscope.errors import InputError
 from spinscope.files.frame_roles import AmbiguousOrderError
+from spinscope.files.repeated_frames import RepeatedFrames, describe_repeats
+from spinscope.files.shot_images import ShotImages
 from spinscope.labscript import shot_file
 from spinscope.labscript.scanned_global import naming_the_scanned_global
 from spinscope.labscript.shot_file import FileChangedError, ShotFile, Stage, shot_paths, subfolders
-from spinscope.labscript.shot_globals import origin_of, shot_in
+from spinscope.labscript.shot_globals import origin_of, shot_in, tag_of
 from spinscope.sensor.shots import Shot
-from spinscope.sequence.plan import Plan, make_signal
+from spinscope.sequence.coil_signal import make_signal
+from spinscope.sequence.plan import Plan
 from spinscope.settings.schema import Settings
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.foreign import ForeignOptions
@@ -71,6 +74,9 @@ class RunmanagerTree:
         self._shots: list[Shot] = []
         self._taken: set[Path] = set()
         self._waiting: dict[Path, ShotFile] = {}
+        self._repeats = RepeatedFrames()
+        self._compared: set[int] = set()
+        self._frame_note = ""
         self._look()
         self._manifest = self._describe()
         # Frames that cannot be told apart spoil every shot, so that must show now.
@@ -83,11 +89,19 @@ class RunmanagerTree:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = []
+        notes = [self._frame_note] if self._frame_note else []
+        for group in self._repeats.groups():
+            names = [self._entries[number - 1].path.name for number in sorted(group)]
+            notes.append(f"{describe_repeats(names)} Only the first is used.")
         if self._first_day:
             notes.append(f"Only the shots from {self._top.joinpath(*self._first_day)} on are read.")
         if len(origins := {entry.origin for entry in self._entries if entry.attempt}) > 1:
-            notes.append(f"{len(origins)} sequences or runs are taken together, as shots of one signal.")
+            notes.append(
+                f"{len(origins)} sequences or runs are taken together, as shots of one signal. "
+                "For one alone, open its folder, or set labscript.only_tag."
+            )
+        if (wanted := self._given.labscript.only_tag) and not self._entries:
+            notes.append(f"No finished shot has {wanted!r} in its tag (labscript.only_tag).")
         if self._waiting:
             notes.append(
                 f"{len(self._waiting)} of the files have no frames yet: BLACS has not finished them."
@@ -110,17 +124,30 @@ class RunmanagerTree:
             raise InputError(entry.problem)
         if not entry.attempt.accepted:
             return AttemptData(entry.attempt)
+        images = self._frames_in(entry.path)
+        if number not in self._compared:
+            self._compared.add(number)
+            self._repeats.add(number, images.atoms)
+        stale = any(number in sorted(group)[1:] for group in self._repeats.groups())
+        attempt = entry.attempt.replace(
+            reasons=["an earlier shot has the same pixels"] if stale else [],
+            full_scale_counts=images.full_scale_counts,
+        )
+        return AttemptData(attempt, (images.atoms, images.probe, images.dark))
+
+    def _frames_in(self, path: Path) -> ShotImages:
         for _ in range(_READ_TRIES):
             try:
-                images = shot_file.read_frames(entry.path, self._roles)
+                return shot_file.read_frames(path, self._roles, self._note_once)
             except FileChangedError:  # lyse is saving its results there.
                 time.sleep(_RETRY_S)
             except InputError as problem:
                 raise InputError(str(problem).removesuffix(".")) from None
-            else:
-                attempt = entry.attempt.replace(full_scale_counts=images.full_scale_counts)
-                return AttemptData(attempt, (images.atoms, images.probe, images.dark))
-        raise InputError(f"{entry.path}: is being written")
+        raise InputError(f"{path}: is being written")
+
+    def _note_once(self, note: str) -> None:
+        """Each file would say the same of itself."""
+        self._frame_note = self._frame_note or note
 
     def _paths(self, folder: Path, parts: tuple[str, ...] = ()) -> Iterator[Path]:
         if len(parts) >= len(self._first_day):
@@ -142,7 +169,10 @@ class RunmanagerTree:
                     broken.append(_Entry(path, problem=str(problem)))
                 elif known:
                     files.append(known)
-        if len(self._taken) + len(files) > MAX_SHOTS:
+        wanted = self._given.labscript.only_tag
+        self._taken.update(file.path for file in files if wanted not in tag_of(file, self._given))
+        files = [file for file in files if file.path not in self._taken]
+        if len(self._entries) + len(files) > MAX_SHOTS:
             raise InputError(f"{self.path}: at most {MAX_SHOTS:,} shots can be read at once.")
         if self._settings is None and files:
             self._settings = naming_the_scanned_global(

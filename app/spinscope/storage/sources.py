@@ -8,6 +8,7 @@ from spinscope.files.shot_finding import NoImagesError
 from spinscope.files.shot_frequencies import frequency_table_in
 from spinscope.labscript.shot_file import read_shot_file, shot_paths
 from spinscope.settings.loading import load_settings
+from spinscope.settings.rig_identity import for_this_rig
 from spinscope.settings.schema import Settings
 from spinscope.storage.folder import SHOTS_FOLDER, RunFolder, RunSource
 from spinscope.storage.foreign import ForeignOptions, open_foreign
@@ -27,7 +28,10 @@ def open_source(
     """`settings`, which default to the usual ones, and `options` serve only another program's folder."""
     if not is_foreign(path):
         return RunFolder(path)
-    settings, options = settings or load_settings(), options or ForeignOptions()
+    settings, options = (
+        for_this_rig(settings or load_settings(), real_atoms=True),
+        options or ForeignOptions(),
+    )
     newest = newest_sequence(path)
     if newest is not None and newest != path and options.frequency_table is not None:
         raise InputError(f"{path}: --frequencies is for one sequence's folder, such as {newest}")
