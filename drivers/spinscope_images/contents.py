@@ -146,6 +146,12 @@ def grey(pixels: Pixels) -> Pixels:
     return pixels[..., 0]
 
 
+def through_palette(indices: Pixels, palette: Pixels) -> Pixels:
+    """A grey palette may be in any order, so it gives the counts. False colour only shows the indices."""
+    used = palette[np.unique(indices)]
+    return palette[:, 0][indices] if np.all(used == used[:, :1]) else indices
+
+
 def single_values(values: dict[str, Any]) -> dict[str, Parameter]:
     """Those values that are one finite number, one truth value or one string."""
     found: dict[str, Parameter] = {}

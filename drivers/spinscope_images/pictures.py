@@ -9,7 +9,14 @@ import imagecodecs
 import numpy as np
 from PIL import Image, ImageFile, UnidentifiedImageError
 
-from spinscope_images.contents import Contents, ImageFileError, Stack, check_frame_shape, grey
+from spinscope_images.contents import (
+    Contents,
+    ImageFileError,
+    Stack,
+    check_frame_shape,
+    grey,
+    through_palette,
+)
 from spinscope_physics.arrays import Pixels
 
 _GREY_STRETCHES = {"L;2": 85, "L;4": 17}
@@ -61,9 +68,7 @@ def _counts(picture: ImageFile.ImageFile) -> Pixels:
         raise ImageFileError("its pixels are black or white, not a camera's counts")
     if picture.mode != "P":
         return grey(pixels)
-    # A grey palette may be in any order, so it gives the counts. False colour is only a view of the indices.
     palette = np.zeros((256, 3), np.uint8)
     colours = np.array(picture.getpalette() or [], np.uint8).reshape(-1, 3)
     palette[: len(colours)] = colours
-    used = palette[np.bincount(pixels.ravel(), minlength=256) > 0]
-    return palette[:, 0][pixels] if np.all(used == used[:, :1]) else pixels
+    return through_palette(pixels, palette)

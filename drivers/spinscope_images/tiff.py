@@ -17,6 +17,7 @@ from spinscope_images.contents import (
     check_unpacked_size,
     grey,
     raw_stack,
+    through_palette,
 )
 from spinscope_physics.arrays import Pixels
 
@@ -100,7 +101,16 @@ def _is_grey_in_colour_planes(page: Any) -> bool:
 
 
 def _read_plane(page: Any, plane: int) -> Pixels:
-    return grey(_decode(page)[plane])
+    pixels, layout = grey(_decode(page)[plane]), page.keyframe
+    # ImageJ's palette is only how it showed the counts.
+    if (
+        layout.photometric != tifffile.PHOTOMETRIC.PALETTE
+        or pixels.dtype != np.uint8
+        or page.parent.is_imagej
+    ):
+        return pixels
+    palette = layout.colormap.T
+    return through_palette(pixels, (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8))
 
 
 def _decode(page: Any) -> Pixels:

@@ -58,6 +58,8 @@ EXPORTS = {
     + '"HUnit","s","s"\n'
     + rows(",{a},{b}"),
     "sample rate": "# Sample rate: 100 kHz\n# t0 = -20 us\nindex,ch1,ch2\n" + rows("{n},{a},{b}"),
+    "no header or times": "XInc,1e-5\nXOrg,-2e-5\nYUnits,Volt\n" + rows("{a},{b}"),
+    "setting over the samples": "XInc,1e-5\nYUnits,Volt\nSource,left,right\n" + rows("{t},{a},{b}"),
     "no header": rows("{t:.1e} {a} {b}"),
     "LabVIEW": LABVIEW + "X_Value\tUntitled\tUntitled 1\tComment\n" + rows("{t:.6f}\t{a}\t{b}", ","),
     "LabVIEW without times": LABVIEW + "X_Value\tcoil (Filtered)\tsync\tComment\n"

@@ -41,7 +41,7 @@ def test_units_and_order(text):
         ("Time (minutes),B (nT)\n0,1\n0.001,2\n", "unit 'minutes'"),
         ("Time,Ampl\n0,1\n0.001,2\n", "'Ampl' is in volts"),
         ("frequency_hz,coefficient_nt\n100,1\n200,2\n", "no column time_s.* It has: frequency_hz"),
-        ("1\n2\n3\n", "no column field_nt"),
+        ("1\n2\n3\n", "no column time_s, and no increment"),
         ("Frequency (Hz),CH1 (V)\n1,1\n2,2\n", "no column time_s"),
         ("t (s),B (nT)\n0,1\n0.001,9.9E+37\n0.002,1\n", "line 3: field_nt is '9.9E.37'.* overload"),
         ("0,1\n0.001,-9.91e37\n0.002,1\n", "line 2: .* overload"),
@@ -73,6 +73,12 @@ def test_faults(text, message):
         ("Vertical Units,mG\nTime (s),Value\n0,0\n0.001,2\n", None, 200, None),
         ("# units: uT\ntime_s,field\n0,0\n0.001,2\n", None, 2000, None),
         ("Vertical Units,V\nTime (s),B (nT)\n0,0\n0.001,2\n", 50, 2, None),
+        (
+            "dt (ms),1\nPoints,2\n0\n2\n",
+            None,
+            2,
+            "no line names the columns. The samples are read from line 3",
+        ),
         ("dt,0.001\nfield_nt\n0\n2\n", None, 2, "the increment has no unit, and is read as 0.001 s"),
     ],
 )

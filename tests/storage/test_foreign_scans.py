@@ -20,6 +20,7 @@ ROLES = ("atoms", "probe", "dark")
 
 def artiq(file):
     file.update({"datasets/images": SHOTS, "datasets/rabi": HZ, "artiq_version": "8", "rid": 1})
+    file["datasets/fit"] = np.ones((11, 5))
     file["datasets/rabi"].attrs["unit"] = "kHz"  # Only for showing it.
 
 
@@ -66,6 +67,11 @@ def test_a_scan_in_one_hdf5_file(tmp_path, layout):
         layout(file)
     assert_is_the_scan(opened(tmp_path))
     assert_is_the_scan(opened(tmp_path / "scan.h5"))
+
+
+def test_pictures_made_from_a_scans_frames_are_not_shots(tmp_path):
+    np.savez(tmp_path / "scan.npz", od=np.ones((6, 24, 32)), frames=SHOTS[:6], rabi_hz=HZ[:6])
+    assert len(opened(tmp_path).attempt_numbers()) == 6
 
 
 def test_a_scan_in_one_npz_or_matlab_file(tmp_path):

@@ -3,8 +3,11 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from spinscope.errors import InputError
 from spinscope.files.columns import FIELD, TIME, VOLTS, Column, find_unit, plain_name
+from spinscope.files.numbers import is_number, parse_number
 from spinscope.files.table_layout import Layout
 
 TIME_COLUMN = Column("time_s", aliases=("t", "times"), usual=(0.0, 0.5))
@@ -72,8 +75,15 @@ def sort_columns(layout: Layout, *, has_increment: bool) -> tuple[list[Channel],
     columns = [column_at(place, heading) for place, heading in enumerate(layout.headings)]
     columns = [column for column in columns if not _INDEX_NAME.fullmatch(plain_name(column.name))]
     times = [column for column in columns if is_time_heading(column.heading)]
-    if not times and columns and not columns[0].heading and (len(columns) > 1 or not has_increment):
-        times = columns[:1]
+    if not times and len(columns) > 1:
+        # Beside an increment the first column may be a channel, and what seems its heading may be a setting.
+        first = columns[0]
+        is_time = (
+            _rises_evenly([row[first.place] for row in layout.rows[:50]])
+            if has_increment
+            else not first.heading
+        )
+        times = [first] if is_time else []
     sample = layout.rows[:: max(1, len(layout.rows) // 100)]
     channels = [
         column
@@ -84,6 +94,13 @@ def sort_columns(layout: Layout, *, has_increment: bool) -> tuple[list[Channel],
         and (_is_named_field(column) or any(re.match(r"\W*\d", row[column.place]) for row in sample))
     ]
     return times, channels
+
+
+def _rises_evenly(cells: list[str]) -> bool:
+    if not all(map(is_number, cells)):
+        return False
+    steps = np.diff([parse_number(cell, ".") for cell in cells])
+    return bool(np.ptp(steps) < 0.5 * steps.min())
 
 
 def choose_channel(file: str, channels: list[Channel], wanted: str, notes: list[str]) -> Channel:

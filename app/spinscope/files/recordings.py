@@ -104,7 +104,7 @@ def _headings(last: Lines, delimiter: str, width: int, preamble: Preamble) -> tu
         are_units = any(map(is_unit, cells[1:])) or cells[0].startswith(("(", "["))
         if are_units and _are_names(names[:width]):
             return rows[0][0], with_units(names[:width], cells)
-    if not _are_names(cells[:width]):
+    if not _are_names(cells[:width]) or any(map(is_number, cells[width:])):
         return None, [""] * width
     # LabVIEW fills its last column, for comments, only now and then.
     return number, cells if plain_name(cells[-1]) == "comment" else cells[:width]

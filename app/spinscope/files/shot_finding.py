@@ -137,6 +137,9 @@ class _Finder:
         if not groups:
             groups, left = group_items(items, without_dark(items, self._roles))
         stacked = [item for item in left if item.count > 1 and item.count % len(self._roles.order) == 0]
+        # Arrays with one frame for each shot of another, such as optical depths, were made from it.
+        counts = {item.count for item in stacked}
+        stacked = [item for item in stacked if item.count * len(self._roles.order) not in counts]
         # A scan may keep each shot in an array of its own, named alike but for a number.
         alike = len({tuple(word for word in item.words if not word.isdecimal()) for item in stacked}) == 1
         unnamed = not any(item.words for item in items[1:])

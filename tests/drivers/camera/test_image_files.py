@@ -81,6 +81,7 @@ WRITERS = {
     "fits extensions": lambda path: fits.HDUList([fits.PrimaryHDU(), *map(fits.ImageHDU, FRAMES)]).writeto(
         path
     ),
+    "fits compressed": lambda path: fits.CompImageHDU(FRAMES).writeto(path),
     "matlab": to_open_file(lambda file: savemat(file, {"frames": LAST, "gain": 2})),
     "matlab from python": to_open_file(lambda file: savemat(file, {"frames": FRAMES}, do_compression=True)),
     "matlab struct": to_open_file(
@@ -129,7 +130,7 @@ def test_palettes_and_grey_saved_as_colour(tmp_path):
     reversed_grey.putpalette([255 - level for level in range(256) for _ in range(3)])
     false_colour.putpalette([part for level in range(256) for part in (level, 0, 255 - level)])
     for picture in (reversed_grey, false_colour, Image.fromarray(pixels).convert("RGBA")):
-        for kind in ("PNG", "BMP"):
+        for kind in ("PNG", "BMP", "TIFF"):
             picture.save(tmp_path / "a.bmp", kind)
             np.testing.assert_array_equal(frames_in(tmp_path / "a.bmp"), [pixels])
 
