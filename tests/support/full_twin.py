@@ -6,7 +6,7 @@ import numpy as np
 
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.imager import Imager
-from spinscope.sequence.compiler import compile_shot
+from spinscope.sequence.compiler import Compiler
 from tests.support.bench import bench, take_shot
 
 
@@ -21,14 +21,14 @@ class Played:
 
 def through_twin(shots, signal, settings, seed=0):
     twin = settings.twin.model_dump(exclude={"preset"})
-    imager, truths = Imager(settings.imaging), []
+    compiler, imager, truths = Compiler(signal, settings), Imager(settings.imaging), []
     patient = {"timeout_s": 20}
     with bench(
         settings.twin.preset, awg={"driver": settings.awg.driver, **patient}, daq=patient, twin=twin
     ) as rig:
         rig.lab.reseed(seed)
         for shot in shots:
-            compiled = compile_shot(shot, signal, settings)
+            compiled = compiler.compile(shot)
             imager.add(Frames(*(frame.pixels for frame in take_shot(rig, compiled.rf_v, compiled.daq)), 4095))
             truths.append(rig.lab.last_shot)
     return Played(
