@@ -13,6 +13,7 @@ from spinscope.signals import Signal
 _OUTER_SHARE = 0.6
 """A turned spin puts at most half of the atoms in m=0, so a cloud with more is m=+1 or m=-1."""
 _NEARLY_ALL = 0.8
+"""What m=-1 holds without RF, at a contrast of 0.7."""
 _FLOOR_SLACK = 1.5
 """A faint cloud's share is only roughly measured."""
 _SHOTS_TO_FIND_THE_FLOOR = 10
@@ -56,7 +57,7 @@ class RfWatch:
         first, second, third, *_ = [*sorted((cloud.amount / total for cloud in clouds), reverse=True), 0, 0]
         # Lost contrast leaves one floor in both lesser states of every shot, while a turn fills m=0 first.
         on_floor = second - third < least and third < _FLOOR_SLACK * self._floor + least
-        if first > _OUTER_SHARE and on_floor and not self._is_at_rest(main, shot):
+        if first > _NEARLY_ALL and on_floor and not self._is_at_rest(main, shot):
             if reasons := self._doubt(shot, coil, lone=second < least):
                 return reasons
         else:

@@ -1,5 +1,6 @@
 """Any camera, by way of the files that its own software saves into a folder."""
 
+import math
 import os
 import time
 from collections import deque
@@ -9,7 +10,7 @@ from pathlib import Path
 from spinscope_drivers.camera.interface import Camera, Frame
 from spinscope_drivers.config import CameraConfig
 from spinscope_drivers.errors import DeviceError, DeviceSetupError
-from spinscope_images.contents import ImageFileError, NotAnImageError
+from spinscope_images.contents import ImageFileError, NotAnImageError, UnreadFormatError
 from spinscope_images.formats import full_scale_of, is_passing_file, open_image_file
 from spinscope_images.naming import (
     ROLES,
@@ -24,6 +25,8 @@ from spinscope_physics.arrays import Pixels
 _POLL_S = 0.02
 _QUIET_S = 0.2
 _MOST_FRAMES = 12
+_PATIENCE = 0.9
+"""The share of camera.timeout_s after which a file is blamed, ahead of a bare timeout."""
 
 _Stamp = tuple[int, int]
 """A file's time of change and size."""
@@ -56,6 +59,8 @@ class FolderCamera(Camera):
         self._of_this_shot: list[_Saved] = []
         self._released = 0
         self._ready: deque[_Saved] = deque()
+        self._unread = ""  # Why a file of this shot, which may be just a preview, gave no frame.
+        self._awaited_since_s = math.inf
 
     @property
     def full_scale_counts(self) -> float | None:
@@ -73,6 +78,7 @@ class FolderCamera(Camera):
     def make_safe(self) -> None:
         self._armed = False
         self._taken, self._changing, self._of_this_shot, self._released = {}, {}, [], 0
+        self._unread, self._awaited_since_s = "", math.inf
         self._ready.clear()
 
     def close(self) -> None:
@@ -88,6 +94,8 @@ class FolderCamera(Camera):
 
     def fetch(self, timeout_s: float) -> Frame | None:
         deadline_s = time.monotonic() + timeout_s
+        if timeout_s > 0:
+            self._awaited_since_s = min(self._awaited_since_s, time.monotonic())
         while self._armed and not self._ready:
             self._poll()
             left_s = deadline_s - time.monotonic()
@@ -95,6 +103,9 @@ class FolderCamera(Camera):
                 break
             time.sleep(min(_POLL_S, left_s))
         if not self._ready:
+            overdue = time.monotonic() - self._awaited_since_s > _PATIENCE * self._config.timeout_s
+            if overdue and self._unread and not any(self._taken.values()):
+                raise DeviceError(self._unread)
             return None
         saved = self._ready.popleft()
         self._full_scale_counts = saved.full_scale_counts
@@ -123,7 +134,7 @@ class FolderCamera(Camera):
         quiet_s = time.monotonic() - self._changed_at_s
         if changing and quiet_s >= _QUIET_S:
             for name in _in_order_of_saving(changing):
-                if not self._take(name, changing[name], overdue=quiet_s > 0.9 * self._config.timeout_s):
+                if not self._take(name, changing[name], overdue=quiet_s > _PATIENCE * self._config.timeout_s):
                     break  # No later file may overtake it.
             self._release()
 
@@ -131,14 +142,16 @@ class FolderCamera(Camera):
         """Whether the file is dealt with. If not, it is still being written."""
         try:
             frames = self._decode(name)
-        except NotAnImageError:
+        except NotAnImageError as error:
             frames = []
+            if isinstance(error, UnreadFormatError):
+                self._unread = self._blame(name, error)
         except ImageFileError as error:
             if name in self._leftovers:
                 return True
             if not overdue:
                 return False
-            raise DeviceError(f"The camera's file {self._folder / name} is unusable: {error}.") from None
+            raise DeviceError(self._blame(name, error)) from None
         self._settled[name] = stamp
         if name in self._leftovers:
             self._leftovers.remove(name)
@@ -147,6 +160,9 @@ class FolderCamera(Camera):
             self._of_this_shot += frames[self._taken.get(name, 0) :]
             self._taken[name] = len(frames)
         return True
+
+    def _blame(self, name: str, error: ImageFileError) -> str:
+        return f"The camera's file {self._folder / name} is unusable: {error}."
 
     def _release(self) -> None:
         """Frames named for their roles may be saved in any order, so they wait for each other."""

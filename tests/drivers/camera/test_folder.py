@@ -138,3 +138,15 @@ def test_a_missing_folder_is_a_device_error(camera, tmp_path):
     for address in ("", str(tmp_path)):
         with pytest.raises(DeviceSetupError, match=r"camera\.address"):
             FolderCamera(CameraConfig(address=address)).connect()
+
+
+def test_a_format_that_is_not_read_is_named_unless_frames_come_beside_it(camera, tmp_path):
+    (tmp_path / "shot1.dcimg").write_bytes(b"DCIMG" + bytes(500))
+    with pytest.raises(DeviceError, match=r"shot1\.dcimg.*Hamamatsu"):
+        camera.fetch(10)
+    camera.arm()
+    (tmp_path / "preview2.jpg").write_bytes(b"\xff\xd8\xff" + bytes(500))
+    assert camera.fetch(5) is None
+    save_frame(tmp_path / "shot2.tif", FRAMES)
+    np.testing.assert_array_equal(fetch_all(camera), FRAMES)
+    assert camera.fetch(10) is None
