@@ -1,207 +1,171 @@
-"""One fit of the rig to every shot so far, with the drifting bias integrated out.
+"""One fit of the apparatus and its noise to every shot so far, with the drifting bias integrated out.
 
-Each shot has a bias of its own, tied to its neighbours' by an Ornstein-Uhlenbeck prior. The fit is
-Gauss-Newton, linearised over each bias's posterior spread and not at a point, because a dressed shot
-feels its bias in second order.
+Each shot has a bias of its own, tied to its neighbours' by an Ornstein-Uhlenbeck prior. Each round takes a
+Gauss-Newton step in the apparatus, and a Newton step in the noise toward the greatest marginal likelihood.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
-from spinscope.calibration.predictor import MAINS_HARMONICS, Predictor, Rig, full_drive_hz
+from spinscope.calibration.estimate import LEAST_NOISE, MOST_NOISE, NOISE, RIG_START, Estimate, Prior
+from spinscope.calibration.predictor import predict
 from spinscope.calibration.probes import Probe
-from spinscope.calibration.scatter import Noise, likeliest_noise
-from spinscope.settings.schema import Settings
+from spinscope.imaging.reading import Reading
+from spinscope.sensor import rig as at
+from spinscope.sensor.model import readings_of
 from spinscope_physics.arrays import Floats
-from spinscope_physics.units import NT_PER_HZ
+from spinscope_physics.mains import mains_basis
 
-_OFFSET, _LOG_GAIN, _MAINS = 0, 1, slice(-2 * len(MAINS_HARMONICS), None)
-_MOST_ROUNDS = 12
-_MOST_NOISE_ROUNDS = 4
-_SETTLED_SIGMAS = 0.1
+_OFFSET, _MAINS = RIG_START + at.OFFSET, slice(RIG_START + at.MAINS.start, None)
+_MOST_ROUNDS = 24
+_FULL_ROUNDS = 3
+"""After these the steps are halved, which ends the see-saw between a bias and its mirror image."""
+_SETTLED_SIGMAS = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
     probe: Probe
-    polarisation: float
-    sigma: float
+    reading: Reading
+    slack: float
+    """As in `Scan`."""
     scan: int
     order: int
     """Its place in the scan, retakes counted."""
-    survey: bool = False
+
+    @property
+    def polarisation(self) -> float:
+        return self.reading.polarisation
 
 
 @dataclass(frozen=True)
 class Fit:
-    rig: Rig
+    estimate: Estimate
+    prior: Prior
     covariance: Floats
-    prior: tuple[Rig, Rig]
-    """The mean, and the standard deviation."""
-    noise: Noise = field(default_factory=Noise)
     observations: tuple[Observation, ...] = ()
     bias_hz: dict[Observation, tuple[float, float]] = field(default_factory=dict)
     """Each shot's bias, and the uncertainty of the whole field that it met."""
     surprises: dict[Observation, float] = field(default_factory=dict)
-    """How far each shot is from what all the others predict, in standard deviations."""
+    """How far each shot's worse reading is from what all the others predict, in standard deviations."""
 
-    def measure(self, quantity: Callable[[Rig], float]) -> tuple[float, float]:
-        """A function of the rig, and its standard uncertainty."""
-        centre, value = self.rig.vector(), quantity(self.rig)
-        steps = 1e-3 * np.sqrt(np.diag(self.covariance))
-        slopes = np.array([quantity(Rig.from_vector(centre + step)) - value for step in np.diag(steps)])
-        slopes /= steps
+    def measure(self, quantity: Callable[[Estimate], float]) -> tuple[float, float]:
+        """A function of the estimate, and its standard uncertainty."""
+        centre, value = self.estimate.vector(), quantity(self.estimate)
+        steps = np.maximum(1e-3 * np.sqrt(np.diag(self.covariance)), 1e-300)
+        slopes = np.array([quantity(self.estimate.with_vector(centre + step)) for step in np.diag(steps)])
+        slopes = np.where(np.diag(self.covariance) > 0, slopes - value, 0.0) / steps
         return value, math.sqrt(max(float(slopes @ self.covariance @ slopes), 0.0))
-
-    def starting_from(self, **changes: float) -> "Fit":
-        return replace(self, rig=replace(self.rig, **changes))  # type: ignore[arg-type]
-
-
-def before_any_shot(settings: Settings) -> Fit:
-    """Wide enough for any rig that the scans can find. It only keeps unmeasured terms finite."""
-    calibration, quadratic_hz = settings.calibration, settings.sensor.quadratic_hz
-    mean = Rig(
-        offset_hz=calibration.larmor_offset_hz,
-        log_rabi_hz_per_v=math.log(calibration.rabi_hz_per_v),
-        compression=0.0,
-        pulse_excess=0.0,
-        coil_hz_per_v=0.0,
-        coil_lag_s=0.0,
-        coil_roll_off_s2=0.0,
-        quadratic_hz=quadratic_hz,
-        contrast=1.0,
-        baseline=0.0,
-        rabi_variance=0.0,
-        mains_hz=(0.0,) * 2 * len(MAINS_HARMONICS),
-    )
-    spread = Rig(
-        offset_hz=10 * full_drive_hz(settings),
-        log_rabi_hz_per_v=2.0,
-        compression=0.05,
-        pulse_excess=0.05,
-        coil_hz_per_v=30 * abs(calibration.coil_nt_per_v) / NT_PER_HZ,
-        coil_lag_s=500e-6,
-        coil_roll_off_s2=(4 / float(settings.grid.build().frequencies_hz[-1])) ** 2,
-        quadratic_hz=0.5 * quadratic_hz,
-        contrast=0.05,
-        baseline=0.03,
-        rabi_variance=0.003**2,
-        mains_hz=(1000.0, 100.0, 200.0, 150.0) * 2,
-    )
-    return Fit(mean, np.diag(spread.vector() ** 2), (mean, spread))
 
 
 def refit(start: Fit, observations: Sequence[Observation]) -> Fit:
     """The nearest optimum, so `start` must put each new shot on the right fringe."""
     problem = _Problem(start, observations)
-    problem.settle()
-    for _ in range(_MOST_NOISE_ROUNDS):
-        before, problem.noise = problem.noise, likeliest_noise(problem.cost, problem.noise)
-        problem.settle()
-        if np.allclose(astuple(before), astuple(problem.noise), rtol=0.3, atol=0):
+    for number in range(_MOST_ROUNDS):
+        # The first round's misfit is that of the start, and must not be taken for noise.
+        if problem.step(1.0 if number < _FULL_ROUNDS else 0.5, noise=number > 0) < _SETTLED_SIGMAS and number:
             break
-    return problem.result(start)
+    return problem.result()
+
+
+def bias_covariance(rig: at.Rig, lags: Floats) -> Floats:
+    return rig.bias_sd_hz**2 * np.exp(-lags / rig.bias_memory_shots)
 
 
 class _Problem:
-    """Parameters are in units of their prior, from its mean."""
+    """Steps are in units of the prior's spread. Each shot has two rows, one for each reading."""
 
     def __init__(self, start: Fit, observations: Sequence[Observation]) -> None:
-        self.noise, self._observations = start.noise, tuple(observations)
-        self._predictor = Predictor([each.probe for each in observations])
-        self._mean, self._scale = (rig.vector() for rig in start.prior)
-        self._scaled = (start.rig.vector() - self._mean) / self._scale
-        self._bias_hz, self._spread_hz = np.array(
-            [start.bias_hz.get(each, (0.0, start.noise.bias_sd_hz)) for each in observations]
-        ).T
-        self._seen, self._sigma, scan, order = np.array(
-            [(each.polarisation, each.sigma, each.scan, each.order) for each in observations]
-        ).T
+        self._estimate, self._prior, self._observations = start.estimate, start.prior, tuple(observations)
+        self._probes = [each.probe for each in observations]
+        self._scale = start.prior.spread.vector()
+        self._log_spread, self._scale[NOISE] = self._scale[NOISE].copy(), 0.0
+        unknown = (0.0, start.estimate.rig.bias_sd_hz)
+        self._bias_hz, self._spread_hz = np.array([start.bias_hz.get(e, unknown) for e in observations]).T
+        counts = np.array([each.reading.counts for each in observations])
+        self._fractions, totals = counts / counts.sum(axis=1, keepdims=True), counts.sum(axis=1)
+        self._errors = [each.reading.count_covariance for each in observations] / totals[:, None, None] ** 2
+        self._slack, scan, order = np.array([(each.slack, each.scan, each.order) for each in observations]).T
         # The wait between two scans is unknown, so they share no bias.
-        self._lags = np.where(scan[:, None] == scan, np.abs(order[:, None] - order), np.inf)
-        self._field = np.zeros((len(observations), self._mean.size))
-        self._field[:, _OFFSET], self._field[:, _MAINS] = 1.0, self._predictor.mean_mains
+        self._together, self._lags = scan[:, None] == scan, np.abs(order[:, None] - order)
+        self._scan_rows = [np.flatnonzero(np.repeat(scan == each, 2)) for each in np.unique(scan)]
+        middles_s = [(p.rf[0].start_s + p.rf[-1].end_s) / 2 - p.start_edge_s for p in self._probes]
+        self._field = np.zeros((len(observations), self._scale.size))
+        self._field[:, _OFFSET] = 1.0
+        self._field[:, _MAINS] = mains_basis(middles_s, start.estimate.rig.mains.frequency_hz)
         self._field *= self._scale
 
-    def settle(self) -> None:
-        for round_number in range(_MOST_ROUNDS):
-            self._linearise()
-            # Shorter steps end the see-saw between a bias and its mirror image.
-            if self._step(1.0 if round_number < 3 else 0.5) < _SETTLED_SIGMAS:
-                return
-
-    def cost(self, noise: Noise) -> float:
-        factor = cho_factor(self._covariance(noise), check_finite=False)
-        weighted = cho_solve(factor, np.column_stack([self._jacobian, self._target]), check_finite=False)
-        information = self._jacobian.T @ weighted[:, :-1] + np.eye(self._mean.size)
-        scaled = np.linalg.solve(information, self._jacobian.T @ weighted[:, -1])
-        left = self._target - self._jacobian @ scaled
-        misfit = left @ cho_solve(factor, left, check_finite=False) + scaled @ scaled
-        return float(misfit + 2 * np.log(np.diag(factor[0])).sum() + np.linalg.slogdet(information)[1])
-
-    def result(self, start: Fit) -> Fit:
-        biases = zip(self._bias_hz.tolist(), self._spread_hz.tolist(), strict=True)
-        return Fit(
-            rig=self._rig(self._scaled),
-            covariance=self._posterior * np.outer(self._scale, self._scale),
-            prior=start.prior,
-            noise=self.noise,
-            observations=self._observations,
-            bias_hz=dict(zip(self._observations, biases, strict=True)),
-            surprises=dict(zip(self._observations, self._surprises.tolist(), strict=True)),
-        )
-
-    def _rig(self, scaled: Floats) -> Rig:
-        return Rig.from_vector(self._mean + self._scale * scaled)
-
-    def _linearise(self) -> None:
-        predict, rig, step = self._predictor.polarisations, self._rig(self._scaled), 1e-7
-        centre, reach_hz = predict(rig, self._bias_hz), math.sqrt(3) * self._spread_hz
-        above, below = predict(rig, self._bias_hz + reach_hz), predict(rig, self._bias_hz - reach_hz)
-        self._centre, self._angles = centre, self._predictor.rf_angles(rig)
-        self._slope = (above - below) / (2 * reach_hz)
-        self._bend = (above + below - 2 * centre) / 6
-        nudged = self._scaled + step * np.eye(self._scaled.size)
-        jacobian = np.array([predict(self._rig(each), self._bias_hz) - centre for each in nudged]).T / step
-        # A steady field must act exactly as a bias does, or the fit could seem to tell them apart.
-        local_slope = jacobian[:, _OFFSET] / self._scale[_OFFSET]
-        self._jacobian = jacobian + (self._slope - local_slope)[:, None] * self._field
-        self._target = self._seen - centre - self._bend + self._slope * self._bias_hz
-        self._target += self._jacobian @ self._scaled
-
-    def _covariance(self, noise: Noise) -> Floats:
-        jitter = noise.rabi_jitter * self._jacobian[:, _LOG_GAIN] / self._scale[_LOG_GAIN]
-        # At the top of a fringe the jitter has no first order, and its second must stand in.
-        rounding = 0.5 * self._angles**2 * self._centre * noise.rabi_jitter**2
-        own = self._sigma**2 + noise.polarisation_sd**2 + jitter**2 + 2 * (self._bend**2 + rounding**2)
-        shared = np.outer(self._slope, self._slope) * noise.bias_covariance(self._lags)
-        return np.asarray(shared + np.diag(own))
-
-    def _step(self, share: float) -> float:
+    def step(self, share: float, *, noise: bool) -> float:
         """Returns the full step's largest part, in standard deviations."""
-        weights = np.asarray(np.linalg.inv(self._covariance(self.noise)), dtype=np.float64)
-        weighted = weights @ self._jacobian
-        self._posterior = np.linalg.inv(self._jacobian.T @ weighted + np.eye(self._mean.size))
-        scaled = self._posterior @ (weighted.T @ self._target)
-        pulls = weights @ (self._target - self._jacobian @ scaled)
-        left_out = np.diag(weights) - _diagonal(weighted, self._posterior)
-        self._surprises = pulls / np.sqrt(np.maximum(left_out, 1e-9 * np.diag(weights)))
-        link = self.noise.bias_covariance(self._lags) * self._slope
-        variance = self.noise.bias_sd_hz**2 - _diagonal(link, weights)
-        variance += _diagonal(self._field - link @ weighted, self._posterior)
-        change, bias_change_hz = scaled - self._scaled, link @ pulls - self._bias_hz
+        rig, vector, count = self._estimate.rig, self._estimate.vector(), len(self._probes)
+        model = predict(self._probes, self._estimate, self._bias_hz, self._spread_hz)
+        jacobian, by_bias = model.slopes.reshape(2 * count, -1) * self._scale, model.by_bias
+        now = (vector - self._prior.mean.vector()) / np.where(self._scale > 0, self._scale, np.inf)
+        target = readings_of(self._fractions, rig.contrast) - model.mean + by_bias * self._bias_hz[:, None]
+        target = target.ravel() + jacobian @ now
+
+        biases = bias_covariance(rig, self._lags) * self._together
+        link = (biases[:, :, None] * by_bias).reshape(count, -1)
+        shared = (by_bias[:, :, None] * link[:, None]).reshape(2 * count, -1)
+        own = self._counting(rig) + model.scatter.sum(axis=1) + 2 * np.einsum("si,sj->sij", *[model.bend] * 2)
+        covariance, weights = shared.copy(), np.zeros_like(shared)
+        covariance.reshape(count, 2, count, 2)[range(count), :, range(count)] += own
+        for rows in self._scan_rows:
+            weights[np.ix_(rows, rows)] = np.linalg.inv(covariance[np.ix_(rows, rows)])
+        weighted = weights @ jacobian
+        posterior = np.linalg.inv(jacobian.T @ weighted + np.eye(vector.size))
+        # The weights of what is left once the apparatus has taken up all that it can.
+        left = weights - weighted @ posterior @ weighted.T
+        change, pulls = posterior @ (weighted.T @ target) - now, left @ target
+        surprises = pulls / np.sqrt(np.maximum(np.diag(left), 1e-9 * np.diag(weights)))
+        self._surprises = np.abs(surprises).reshape(count, 2).max(axis=1)
+        unsure = self._field - link @ weighted
+        variance = rig.bias_sd_hz**2 - (link @ weights * link).sum(1) + (unsure @ posterior * unsure).sum(1)
+        self._covariance = posterior * np.outer(self._scale, self._scale)
+        sigmas = np.abs(change) / np.sqrt(np.diag(posterior))
+
         # No prior is so narrow that one step should cross it. Such a step has left the linear range.
         share /= max(1.0, float(np.abs(change).max()))
-        self._scaled = self._scaled + share * change
-        self._bias_hz = self._bias_hz + share * bias_change_hz
+        vector += share * change * self._scale
+        self._bias_hz = self._bias_hz + share * (link @ pulls - self._bias_hz)
         self._spread_hz = np.sqrt(np.maximum(variance, 1.0))
-        return float(np.max(np.abs(change) / np.sqrt(np.diag(self._posterior))))
+        if noise:
+            sigmas[NOISE] = self._step_noise(vector[NOISE], shared, model.scatter, left, pulls)
+        self._estimate = self._estimate.with_vector(vector)
+        return float(sigmas.max())
 
+    def result(self) -> Fit:
+        shots, biases = self._observations, zip(self._bias_hz.tolist(), self._spread_hz.tolist(), strict=True)
+        bias_hz = dict(zip(shots, biases, strict=True))
+        surprises = dict(zip(shots, self._surprises.tolist(), strict=True))
+        return Fit(self._estimate, self._prior, self._covariance, shots, bias_hz, surprises)
 
-def _diagonal(outer: Floats, inner: Floats) -> Floats:
-    """Of outer inner outer^T."""
-    return np.asarray(np.sum((outer @ inner) * outer, axis=1))
+    def _counting(self, rig: at.Rig) -> Floats:
+        """[shot, reading, reading]: the images' errors, and each scan's slack."""
+        spins = np.array([1.0, 0.0, -1.0])
+        by_fractions = np.tile([spins, [0.0, 1.0, 0.0]], (len(self._probes), 1, 1))
+        by_fractions[:, 1] += np.outer(self._fractions @ spins / rig.contrast, spins)
+        by_counts = by_fractions @ (np.eye(3) - self._fractions[:, :, None])
+        slack = np.multiply.outer(self._slack**2, np.eye(2))
+        return np.asarray(by_counts @ self._errors @ by_counts.swapaxes(1, 2) + slack)
+
+    def _step_noise(self, sizes: Floats, shared: Floats, own: Floats, left: Floats, pulls: Floats) -> Floats:
+        """Moves `sizes` in their logs, by average-information REML. Returns the moves, in sigmas."""
+        count, by_memory = len(own), shared * np.kron(self._lags / sizes[-1], np.ones((2, 2)))
+        blocks = left.reshape(count, 2, count, 2)[range(count), :, range(count)]
+        # For each noise, the covariance's derivative by its log: times the pulls, and traced with `left`.
+        by_own = 2 * np.einsum("snij,sj->nsi", own, pulls.reshape(count, 2)).reshape(-1, 2 * count)
+        moved = np.vstack([2 * shared @ pulls, by_own, by_memory @ pulls])
+        own_traces = 2 * np.einsum("snij,sij->n", own, blocks)
+        traces = np.array([2 * np.vdot(shared, left), *own_traces, np.vdot(by_memory, left)])
+        rise = (moved @ pulls - traces) / 2
+        # A noise that is too large has little curvature, and a plain Newton step would overshoot.
+        curvature = moved @ left @ moved.T / 2 + np.diag(self._log_spread**-2 + 2 * np.maximum(-rise, 0))
+        rise -= np.log(sizes / self._prior.mean.vector()[NOISE]) / self._log_spread**2
+        before, covariance = sizes.copy(), np.linalg.inv(curvature)
+        sizes[:] = np.clip(sizes * np.exp(np.clip(covariance @ rise, -1, 1)), LEAST_NOISE, MOST_NOISE)
+        self._covariance[NOISE, NOISE] = covariance * np.outer(sizes, sizes)
+        return np.asarray(np.abs(np.log(sizes / before)) / np.sqrt(np.diag(covariance)))

@@ -7,15 +7,16 @@ import numpy as np
 
 from spinscope.calibration.findings import Series
 from spinscope.calibration.fitting import Fit, Observation, refit
-from spinscope.calibration.predictor import Predictor
+from spinscope.calibration.predictor import predict
 from spinscope.calibration.steps.base import BIAS, Point, Scan
 
 Shots = Mapping[Observation, Point]
 
 _OUTLIER_SIGMAS = 4.5
+_SHOTS_AN_OUTLIER = 8
 _WORST_RMS_SIGMAS = 2.2
-_WORST_RMS = 0.17
-_WORST_PHASE_JITTER = 0.45
+_WORST_RMS = 0.17  # In P. Shots of random phase scatter by 0.7.
+_WORST_JITTER_RAD = 0.45  # Of a burst's Rabi phase. Beyond it a shot may land on the next slope.
 _FEWEST_SHARE = 0.75
 _LEAST_CONTRAST = 0.7
 _CURVE_POINTS = 97
@@ -26,7 +27,7 @@ def take_in(start: Fit, earlier: Sequence[Observation], shots: Shots, planned: i
     if len(shots) < _FEWEST_SHARE * planned:
         return start, f"Only {len(shots)} of {planned} images could be counted."
     try:
-        fit = _without_outliers(_climb(start, earlier, shots), shots, max(1, planned // 8))
+        fit = _without_outliers(_climb(start, earlier, shots), shots, max(1, planned // _SHOTS_AN_OUTLIER))
     except (np.linalg.LinAlgError, OverflowError, ValueError):
         return start, "The fit does not converge."
     surprises = [fit.surprises[each] for each in shots if each in fit.surprises]
@@ -36,20 +37,18 @@ def take_in(start: Fit, earlier: Sequence[Observation], shots: Shots, planned: i
     # Noise can be fitted large enough to make anything unsurprising, such as shots of random phase.
     if not (left := _unexplained(fit, [each for each in shots if each in fit.surprises])) <= _WORST_RMS:
         return fit, f"The shots scatter by {left:.2f} about the fit."
-    longest = float(Predictor([each.probe for each in shots]).rf_angles(fit.rig).max())
-    if not fit.noise.rabi_jitter * longest <= _WORST_PHASE_JITTER:
-        return fit, f"The Rabi frequency varies by {fit.noise.rabi_jitter:.1%}: too much to count its cycles."
-    if fit.rig.contrast < _LEAST_CONTRAST:
-        return fit, f"The fit needs a contrast of only {fit.rig.contrast:.0%}."
+    rig = fit.estimate.rig
+    cycles = max(sum(pulse.rabi_hz * pulse.duration_s for pulse in each.probe.rf) for each in shots)
+    if not rig.rabi_jitter * math.tau * cycles <= _WORST_JITTER_RAD:
+        return fit, f"The Rabi frequency varies by {rig.rabi_jitter:.1%}: too much to count its cycles."
+    if rig.contrast < _LEAST_CONTRAST:
+        return fit, f"The fit needs a contrast of only {rig.contrast:.0%}."
     return fit, ""
 
 
 def draw(scan: Scan, shots: Shots, fit: Fit) -> tuple[Series, ...]:
     names = dict.fromkeys(point.series for point in shots.values() if point.series != BIAS)
-    return tuple(
-        _series(name, scan, {each: point for each, point in shots.items() if point.series == name}, fit)
-        for name in names
-    )
+    return tuple(_series(n, scan, {e: p for e, p in shots.items() if p.series == n}, fit) for n in names)
 
 
 def _climb(fit: Fit, earlier: Sequence[Observation], shots: Shots) -> Fit:
@@ -61,39 +60,37 @@ def _climb(fit: Fit, earlier: Sequence[Observation], shots: Shots) -> Fit:
 
 def _unexplained(fit: Fit, shots: Sequence[Observation]) -> float:
     bias_hz = np.array([fit.bias_hz[each][0] for each in shots])
-    expected = Predictor([each.probe for each in shots]).polarisations(fit.rig, bias_hz)
+    expected = predict([each.probe for each in shots], fit.estimate, bias_hz).mean[:, 0]
     return math.sqrt(float(np.mean((expected - [each.polarisation for each in shots]) ** 2)))
 
 
 def _without_outliers(fit: Fit, shots: Shots, most: int) -> Fit:
     """A shot may meet a jump of the bias, or a bad image. Many such shots are a poor scan."""
     for _ in range(most):
-        worst = max(
-            (each for each in shots if each in fit.surprises), key=lambda each: abs(fit.surprises[each])
-        )
-        if abs(fit.surprises[worst]) < _OUTLIER_SIGMAS:
+        worst = max(shots, key=lambda each: fit.surprises.get(each, 0.0))
+        if fit.surprises[worst] < _OUTLIER_SIGMAS:
             break
         fit = refit(fit, [each for each in fit.observations if each is not worst])
     return fit
 
 
 def _series(name: str, scan: Scan, shots: Shots, fit: Fit) -> Series:
-    """The curve is at the scan's mean bias, and the error bars cover the drift about it."""
+    """The curve is at the scan's mean bias, and the error bars cover the drift and the other noises."""
     x = [point.x for point in shots.values()]
     biases_hz = [fit.bias_hz.get(each, (0.0, 0.0))[0] for each in shots]
     mean_hz, drift_hz = float(np.mean(biases_hz)), float(np.std(biases_hz))
-    own = Predictor([each.probe for each in shots])
-    above, below = (own.polarisations(fit.rig, np.full(len(x), mean_hz + s * drift_hz)) for s in (1, -1))
-    variance = np.array([each.sigma for each in shots]) ** 2 + fit.noise.polarisation_sd**2
+    own = predict([each.probe for each in shots], fit.estimate, mean_hz)
+    variance = own.scatter[:, :, 0, 0].sum(axis=1) + (drift_hz * own.by_bias[:, 0]) ** 2
+    variance += [each.reading.polarisation_sigma**2 + each.slack**2 for each in shots]
     curve_x = np.linspace(min(x), max(x), _CURVE_POINTS).tolist() if scan.joined else sorted(x)
-    curve = Predictor([scan.probe(name, each) for each in curve_x], kicks=not scan.joined)
+    curve = predict([scan.probe(name, each) for each in curve_x], fit.estimate, mean_hz)
     return Series(
         name=name,
         x=_short(x),
         y=_short([each.polarisation for each in shots]),
-        sigma=_short(np.sqrt(variance + ((above - below) / 2) ** 2).tolist()),
+        sigma=_short(np.sqrt(variance).tolist()),
         curve_x=_short(curve_x),
-        curve_y=_short(curve.polarisations(fit.rig, np.full(len(curve_x), mean_hz)).tolist()),
+        curve_y=_short(curve.mean[:, 0].tolist()),
     )
 
 

@@ -1,185 +1,123 @@
-"""What a rig with given gains would return for a list of calibration shots."""
+"""What calibration shots should read: their volts become RF pulses and fields for the sensor model."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import astuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from spinscope.calibration.estimate import RIG_START, DriveChains, Estimate, full_drive_hz
 from spinscope.calibration.probes import POINTS_A_CYCLE, Probe
-from spinscope.calibration.spin import final_polarisations
+from spinscope.sensor import rig as at
+from spinscope.sensor.model import SensorModel
 from spinscope.sensor.shots import Shot
-from spinscope.sequence.compiler import carrier_hz, peak_volts
-from spinscope.sequence.timeline import lay_out
-from spinscope.settings.schema import Settings
-from spinscope.signals import Signal
 from spinscope_physics.arrays import Floats
 from spinscope_physics.units import NT_PER_HZ
 
-MAINS_HARMONICS = np.array([1.0, 2.0, 3.0, 5.0])
-_LONGEST_PIECE_S = 50e-6
-_PIECES_A_RABI_CYCLE = 5
-_PIECES_A_TONE_CYCLE = 16
+_RABI_RUNG = 0.005  # A sensor model is built anew when the Rabi frequency has moved by this share.
+_WIDEST_TURN_RAD = 1.5  # The model sizes its steps by the drive alone, so a far-detuned pulse is cut up.
+_QUADRATIC_NUDGE_HZ = 0.5
+_NUDGES = np.array([1e-6, 1e-6, 1e-6, 1e-3, 1e-11, 1e-15])
+"""For finite differences: about a millionth of the usual size of each number in `DriveChains`."""
+_NODES, _WEIGHTS = (
+    math.sqrt(3) * np.array([0, 1, -1]),
+    np.array([4, 1, 1]) / 6,
+)  # Gauss-Hermite, for the bias.
+_Hertz = tuple[float, ...]
 
 
-@dataclass(frozen=True)
-class Rig:
-    """Everything about the apparatus that the shots are fitted for."""
+class Prediction(NamedTuple):
+    """Arrays begin [shot, reading]. The readings are P and the purity, as in `Response`."""
 
-    offset_hz: float
-    """The resonance less sensor.larmor_hz, averaged over a whole mains cycle."""
-    log_rabi_hz_per_v: float
-    compression: float
-    """The share of the Rabi frequency that is lost at `full_drive_hz`."""
-    pulse_excess: float
-    """How much further a pi/2 pulse turns than that law says: edges, and saturation beyond the cubic."""
-    coil_hz_per_v: float
-    coil_lag_s: float
-    """At low frequency, the pole's share included."""
-    coil_roll_off_s2: float
-    """1 / bandwidth^2, which unlike the bandwidth may pass through zero."""
-    quadratic_hz: float
-    contrast: float
-    baseline: float
-    rabi_variance: float
-    """Relative, across the cloud. It damps long bursts."""
-    mains_hz: tuple[float, ...]
-    """The cosine amplitudes of `MAINS_HARMONICS`, then the sines, in time from the start edge."""
-
-    def vector(self) -> Floats:
-        *scalars, mains_hz = astuple(self)
-        return np.array([*scalars, *mains_hz])
-
-    @classmethod
-    def from_vector(cls, vector: Floats) -> Self:
-        values, count = vector.tolist(), 2 * len(MAINS_HARMONICS)
-        return cls(*values[:-count], tuple(values[-count:]))  # type: ignore[call-arg]
+    mean: Floats
+    slopes: Floats
+    """[..., place in `Estimate.vector`]."""
+    bend: Floats
+    """What the spread of the bias adds to the mean. A dressed shot feels its bias in second order."""
+    scatter: Floats
+    """[shot, noise, reading, reading]: the covariance from each of the rig's `NOISES` after the bias."""
 
     @property
-    def rabi_hz_per_v(self) -> float:
-        return math.exp(self.log_rabi_hz_per_v)
-
-    def coil_response(self, frequency_hz: Floats) -> tuple[Floats, Floats]:
-        """The gain in Hz/V and the phase lag of a delay and one pole."""
-        squared = self.coil_roll_off_s2 * frequency_hz**2
-        ratio = np.sqrt(np.maximum(squared, 0))
-        lag = 2 * np.pi * frequency_hz * self.coil_lag_s - ratio + np.arctan(ratio)
-        return self.coil_hz_per_v / np.sqrt(np.maximum(1 + squared, 0.05)), lag
+    def by_bias(self) -> Floats:
+        return self.slopes[..., RIG_START + at.OFFSET]
 
 
-def full_drive_hz(settings: Settings) -> float:
-    return max(settings.sensor.pulse_rabi_hz, float(settings.grid.build().frequencies_hz[-1]))
+def predict(
+    probes: Sequence[Probe], estimate: Estimate, bias_hz: Floats | float = 0, spread_hz: Floats | float = 0
+) -> Prediction:
+    """Each shot's bias is Gaussian, about `bias_hz` with the standard deviation `spread_hz`."""
+    alike: dict[object, list[int]] = {}
+    for index, probe in enumerate(probes):
+        alike.setdefault((id(probe.settings), probe.strengths, probe.tone.frequency_hz), []).append(index)
+    biases_hz = np.outer(_NODES, np.zeros(len(probes)) + spread_hz) + bias_hz
+    groups = list(alike.values())
+    parts = [_predict_alike(tuple(probes[i] for i in own), estimate, biases_hz[:, own]) for own in groups]
+    order = np.argsort(np.concatenate(groups))
+    return Prediction(*(np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True)))
 
 
-def mains_basis(from_edge_s: Floats, mains_hz: float) -> Floats:
-    """A row for each time, to multiply `Rig.mains_hz`."""
-    phases = 2 * np.pi * mains_hz * np.outer(from_edge_s, MAINS_HARMONICS)
-    return np.hstack([np.cos(phases), np.sin(phases)])
+def _predict_alike(probes: tuple[Probe, ...], estimate: Estimate, biases_hz: Floats) -> Prediction:
+    """For shots with the same volts of RF, at one or two strengths, and the same frequency on the coil."""
+    drives, by_chains = _drives(probes[0], estimate.chains)
+    rungs = np.round(drives[:2] / _RABI_RUNG) * _RABI_RUNG
+    detuning_hz = max(abs(estimate.rig.offset_hz - probe.offset_hz) for probe in probes)
+    model, tones_v = _model(probes, tuple(np.exp(rungs).tolist()), round(detuning_hz, -4))
+    # One rig for each node of the bias, and a last one for the derivative by q, which the model lacks.
+    rigs, (first, last) = np.tile(estimate.rig.vector(), (4, 1)), np.exp(drives[:2] - rungs)
+    rigs[:, [at.RABI_SCALE, at.PI_HALF_SCALE, at.BIAS_SD]] = first, last / first, 0.0
+    rigs[3, at.QUADRATIC] += _QUADRATIC_NUDGE_HZ
+    response = model.respond(rigs, np.stack([tones_v @ drives[2:]] * 4), biases_hz[[0, 1, 2, 0]])
+    by_tones = np.einsum("gsrck,sckt->gsrt", response.by_field, tones_v)
+    parts = response.mean, response.by_rig, response.scatter, by_tones
+    mean, by_rig, scatter, by_tone = (np.einsum("g,g...", _WEIGHTS, each[:3]) for each in parts)
+    by_rig[..., at.QUADRATIC] = (response.mean[3] - response.mean[0]) / _QUADRATIC_NUDGE_HZ
+    by_both, by_last = by_rig[..., at.RABI_SCALE], by_rig[..., at.PI_HALF_SCALE]
+    slopes = np.dstack([np.dstack([by_both - by_last, by_last, by_tone]) @ by_chains, by_rig])
+    # The model stops at a variance of zero. A fit must be free to cross it, or its errors are one-sided.
+    below_zero = by_rig[..., at.RABI_SPREAD2] * min(estimate.rig.rabi_spread2, 0.0)
+    return Prediction(mean + below_zero, slopes, mean - response.mean[0], scatter[:, 1:])
 
 
-class Predictor:
-    """Works in the frame of the carrier, with the counter-rotating term to first order in Rabi / carrier.
-
-    That term shifts the resonance by Rabi^2 / (4 carrier), and kicks the spin at each edge of a pulse.
-    """
-
-    def __init__(self, probes: Sequence[Probe], *, kicks: bool = True) -> None:
-        """A curve is drawn without `kicks`, which ripple at twice the carrier and would only alias."""
-        settings = probes[0].settings
-        self._full_drive_hz = full_drive_hz(settings)
-        tables = [_pieces(probe) for probe in probes]
-        counts = [table.shape[1] for table in tables]
-        self._ends = np.cumsum(counts)
-        self._shot = np.repeat(np.arange(len(probes)), counts)
-        self._time_s, self._length_s, self._x_s, self._y_s, self._volts, self._is_pulse = np.hstack(tables)
-        if not kicks:
-            self._x_s[self._length_s == 0] = self._y_s[self._length_s == 0] = 0.0
-        origin_s, self._carrier_hz, self._tone_v, self._tone_hz, self._tone_phase = np.array(
-            [_constants(probe) for probe in probes]
-        ).T[:, self._shot]
-        # A staircase through samples of a tone holds less of it.
-        self._tone_v /= np.sinc(self._tone_hz * self._length_s)
-        self._detuning_hz = settings.sensor.larmor_hz - self._carrier_hz
-        self._mains = mains_basis(origin_s + self._time_s, settings.timing.mains_hz)
-        self._volt_seconds = self._sum(self._volts * self._length_s)
-        length_s = self._sum(self._length_s)
-        self.mean_mains = np.array([self._sum(self._length_s * term) / length_s for term in self._mains.T]).T
-        """`mains_basis`, averaged over each shot."""
-
-    def polarisations(self, rig: Rig, bias_hz: Floats | None = None) -> Floats:
-        """`bias_hz` is each shot's own departure from the resonance."""
-        linear_hz = rig.rabi_hz_per_v * self._volts
-        rabi_hz = linear_hz * (1 - rig.compression * (linear_hz / self._full_drive_hz) ** 2)
-        rabi_hz *= 1 + rig.pulse_excess * self._is_pulse
-        gain_hz_per_v, lag = rig.coil_response(self._tone_hz)
-        tone = np.cos(2 * np.pi * self._tone_hz * self._time_s + self._tone_phase - lag)
-        field_hz = self._detuning_hz + rig.offset_hz + self._mains @ rig.mains_hz
-        field_hz += gain_hz_per_v * self._tone_v * tone + rabi_hz**2 / (4 * self._carrier_hz)
-        if bias_hz is not None:
-            field_hz += bias_hz[self._shot]
-        turns = 2 * np.pi * np.array([rabi_hz * self._x_s, rabi_hz * self._y_s, field_hz * self._length_s])
-        ideal = final_polarisations(turns, 2 * np.pi * rig.quadratic_hz * self._length_s, self._ends)
-        damping = np.exp(np.minimum(-0.5 * rig.rabi_variance * self.rf_angles(rig) ** 2, 1.0))
-        return np.asarray(rig.baseline + rig.contrast * damping * ideal)
-
-    def rf_angles(self, rig: Rig) -> Floats:
-        """Roughly how far the RF turns the spin in each shot."""
-        return 2 * np.pi * rig.rabi_hz_per_v * self._volt_seconds
-
-    def _sum(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self._shot, values), dtype=np.float64)
+def _drives(probe: Probe, chains: DriveChains) -> tuple[Floats, Floats]:
+    """The logs of the two Rabi frequencies, and the coil's Hz/V in phase and behind; then their slopes."""
+    # Each number is an array here: as it is, and then with each of the nudges.
+    tried = DriveChains(*(astuple(chains) + np.eye(RIG_START + 1, RIG_START, -1) * _NUDGES).T)
+    linear_hz = np.outer(probe.volts, np.exp(tried.log_rabi_hz_per_v))
+    rabi_hz = linear_hz * (1 - tried.compression * (linear_hz / full_drive_hz(probe.settings)) ** 2)
+    rabi_hz *= 1 + np.outer([is_pi_half for _, is_pi_half in probe.strengths], tried.pulse_excess)
+    gain, lag = tried.coil_response(probe.tone.frequency_hz)
+    drives = np.vstack([np.log(np.maximum(rabi_hz, 1e-3)), gain * np.cos(lag), gain * np.sin(lag)])
+    return drives[:, 0], (drives[:, 1:] - drives[:, :1]) / _NUDGES
 
 
-def _bare_shot(probe: Probe) -> Shot:
-    """The coil moves a shot by whole mains cycles at most, so the model can do without its trace."""
-    return Shot(
-        kind="calibration",
-        rf=probe.rf,
-        carrier_offset_hz=probe.carrier_offset_hz,
-        mains_offset_s=probe.mains_offset_s,
+@lru_cache(maxsize=64)
+def _model(probes: tuple[Probe, ...], rabis_hz: _Hertz, detuning_hz: float) -> tuple[SensorModel, Floats]:
+    """With the coil's volts [shot, cell, 2, phase], as they are commanded and a quarter of a cycle later."""
+    settings, tone_hz = probes[0].settings, probes[0].tone.frequency_hz
+    model = SensorModel(
+        [_effective_shot(probe, rabis_hz, detuning_hz) for probe in probes],
+        settings.replace(calibration=settings.calibration.replace(larmor_offset_hz=0.0)),
+        crests_s=np.array([probe.start_edge_s for probe in probes]),
+        tuned_over_s=1 / settings.timing.mains_hz,
     )
-
-
-def _constants(probe: Probe) -> tuple[float, ...]:
-    settings, shot, tone = probe.settings, _bare_shot(probe), probe.tone
-    timeline = lay_out(shot, Signal(), settings)
     # The trace's straight lines and the card's hold each take a little off a tone.
-    kept = np.sinc(1 / POINTS_A_CYCLE) ** 2 * np.sinc(tone.frequency_hz / timeline.rate_hz)
-    tone_v = tone.amplitude_hz * NT_PER_HZ / settings.calibration.coil_nt_per_v
-    return (
-        -timeline.time_s(0),
-        carrier_hz(shot, settings),
-        tone_v * (float(kept) if tone.frequency_hz else 1.0),
-        tone.frequency_hz,
-        math.radians(tone.phase_deg),
-    )
+    kept = np.sinc((tone_hz > 0) / POINTS_A_CYCLE) ** 2 * np.sinc(tone_hz / settings.daq.sample_rate_hz)
+    # So do the straight lines of the model's cells, which the atoms do not meet.
+    kept /= 1 - (math.tau * tone_hz * model.cells.width_s) ** 4 / 720
+    volts = [kept * p.tone.amplitude_hz * NT_PER_HZ / settings.calibration.coil_nt_per_v for p in probes]
+    phases = np.radians([[probe.tone.phase_deg, probe.tone.phase_deg - 90] for probe in probes])
+    waves = model.cells.sample(lambda time_s: np.cos(np.add.outer(phases, math.tau * tone_hz * time_s)))
+    return model, np.einsum("s,stck->sckt", volts, waves)
 
 
-def _pieces(probe: Probe) -> Floats:
-    """Rows: middle time, length, the RF's time along x and along y, its volts, and 1 for a pi/2 pulse."""
-    return np.hstack([np.array(np.broadcast_arrays(*part)).reshape(6, -1) for part in _parts(probe)])
-
-
-def _parts(probe: Probe) -> Iterator[tuple[Floats | float, ...]]:
-    settings, shot, now_s = probe.settings, _bare_shot(probe), probe.rf[0].start_s
-    carrier = carrier_hz(shot, settings)
-    tone_pieces_hz = _PIECES_A_TONE_CYCLE * probe.tone.frequency_hz
-
-    def cut(start_s: float, length_s: float, rabi_hz: float) -> tuple[Floats, float]:
-        rate_hz = max(1 / _LONGEST_PIECE_S, _PIECES_A_RABI_CYCLE * rabi_hz, tone_pieces_hz)
-        count = math.ceil(length_s * rate_hz)
-        return start_s + (np.arange(count) + 0.5) * (length_s / count), length_s / count
-
+def _effective_shot(probe: Probe, rabis_hz: _Hertz, detuning_hz: float) -> Shot:
+    """The RF that the atoms meet. A second strength is marked as pi/2, which gives it a scale of its own."""
+    pieces = []
     for pulse in probe.rf:
-        if pulse.start_s > now_s + 1e-12:
-            yield (*cut(now_s, pulse.start_s - now_s, 0.0), 0.0, 0.0, 0.0, 0.0)
-        volts = peak_volts(pulse, shot, settings) * float(np.sinc(carrier / settings.awg.sample_rate_hz))
-        drive, phase = (volts, float(pulse.is_pi_half)), math.radians(pulse.phase_deg)
-        times_s, length_s = cut(pulse.start_s, pulse.duration_s, pulse.rabi_hz)
-        opening, closing = (4 * math.pi * carrier * edge_s + phase for edge_s in (pulse.start_s, pulse.end_s))
-        kick_s = 1 / (4 * math.pi * carrier)
-        yield (pulse.start_s, 0.0, -kick_s * math.sin(opening), -kick_s * math.cos(opening), *drive)
-        yield (times_s, length_s, length_s * math.cos(phase), length_s * math.sin(phase), *drive)
-        yield (pulse.end_s, 0.0, kick_s * math.sin(closing), kick_s * math.cos(closing), *drive)
-        now_s = pulse.end_s
+        second = (pulse.rabi_hz, pulse.is_pi_half) != probe.strengths[0]
+        count = max(math.ceil(math.tau * detuning_hz * pulse.duration_s / _WIDEST_TURN_RAD), 1)
+        met = {"duration_s": pulse.duration_s / count, "rabi_hz": rabis_hz[second], "is_pi_half": second}
+        pieces += [pulse.replace(start_s=pulse.start_s + n * met["duration_s"], **met) for n in range(count)]
+    return Shot(kind="calibration", rf=tuple(pieces), carrier_offset_hz=probe.offset_hz)

@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from spinscope.sensor.shots import RfPulse, Shot
+from spinscope.sequence.compiler import carrier_hz, peak_volts
+from spinscope.sequence.timeline import lay_out
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal, Trace
 from spinscope_physics.units import NT_PER_HZ
@@ -40,7 +43,7 @@ class Tone:
         return Signal(trace=Trace(times_s=tuple(times_s.tolist()), values_hz=tuple(values_hz.tolist())))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Probe:
     """A shot, with the settings that turn it into volts. `tone` stands for its coil's trace."""
 
@@ -49,6 +52,29 @@ class Probe:
     tone: Tone = Tone()
     carrier_offset_hz: float = 0.0
     mains_offset_s: float = 0.0
+
+    @property
+    def strengths(self) -> tuple[tuple[float, bool], ...]:
+        """Of the first pulse and of the last. Any between them must be like one of these."""
+        return tuple((pulse.rabi_hz, pulse.is_pi_half) for pulse in (self.rf[0], self.rf[-1]))
+
+    @property
+    def offset_hz(self) -> float:
+        """The carrier less sensor.larmor_hz."""
+        return self.settings.calibration.larmor_offset_hz + self.carrier_offset_hz
+
+    @cached_property
+    def volts(self) -> list[float]:
+        """The carrier's amplitude at each of `strengths`, after the generator's hold has taken its share."""
+        settings, shot = self.settings, Shot(kind="calibration")
+        held = float(np.sinc(carrier_hz(shot, settings) / settings.awg.sample_rate_hz))
+        return [held * peak_volts(pulse, shot, settings) for pulse in (self.rf[0], self.rf[-1])]
+
+    @cached_property
+    def start_edge_s(self) -> float:
+        """From the start of sensing. The coil would move it by whole mains cycles only, so it is left out."""
+        shot = Shot(kind="calibration", rf=self.rf, mains_offset_s=self.mains_offset_s)
+        return lay_out(shot, Signal(), self.settings).time_s(0)
 
     def shot(self) -> Shot:
         driven = self.tone.amplitude_hz != 0
@@ -77,7 +103,7 @@ class Kit:
         calibration = self.settings.calibration
         compression = calibration.rf_compression_per_v2
         volts = _HEADROOM * self.settings.limits.rf_peak_v / max(calibration.pulse_trim, 1.0)
-        if compression > 0:
+        if compression > 0:  # Nine tenths of the way to the top of V (1 - c V^2).
             volts = min(volts, 0.9 / math.sqrt(3 * compression))
         return calibration.rabi_hz_per_v * volts * (1 - compression * volts**2)
 

@@ -1,6 +1,5 @@
 """A whole calibration: each step's scan is aimed by the steps before it, and all share one fit."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -9,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from spinscope.calibration.accepting import conditions
+from spinscope.calibration.estimate import before_any_shot
 from spinscope.calibration.findings import Report, StepResult, Value, write_report
-from spinscope.calibration.fitting import Fit, Observation, before_any_shot
+from spinscope.calibration.fitting import Fit, Observation
 from spinscope.calibration.judging import Shots, draw, take_in
 from spinscope.calibration.probes import Kit
 from spinscope.calibration.recorder import Counted, Recorder, Taken
@@ -43,7 +43,6 @@ _PLAIN: dict[str, Value] = {
 @dataclass(frozen=True)
 class _Known:
     fit: Fit
-    shots: tuple[Observation, ...]
     by_step: dict[str, list[Observation]]
 
 
@@ -74,7 +73,8 @@ class Procedure:
         self._given = settings = for_this_rig(settings)
         self._settings = with_values(recorder.within_reach(settings), _PLAIN)
         self._report = blank_report(settings, seed)
-        self._known = _Known(before_any_shot(self._settings), (), {})
+        prior = before_any_shot(self._settings)
+        self._known = _Known(Fit(prior.mean, prior, np.diag(prior.spread.vector() ** 2)), {})
         self._taken: list[Taken] = []
 
     def run(self) -> Report:
@@ -97,8 +97,8 @@ class Procedure:
         conclusion = cloud_places.conclude(counted, found, self._given.imaging)
         if not conclusion.problem:
             self._aim(conclusion.values | {"imaging.regions": format_regions(found)})
-            observed = map(_observe, scans, counted, range(len(scans)))
-            self._known = replace(self._known, shots=tuple(chain.from_iterable(observed)))
+            observed = chain.from_iterable(map(_observe, scans, counted, range(len(scans))))
+            self._known = _Known(replace(self._known.fit, observations=tuple(observed)), {})
         result = _concluded(self._report.step(cloud_places.KEY), conclusion)
         return result.replace(
             scans=tuple(each.name for each in taken),
@@ -132,7 +132,7 @@ class Procedure:
         starts = [self._known]
         for again in (False, True):
             try:
-                scan = step.scan(Kit(self._settings), self._known.shots, again)
+                scan = step.scan(Kit(self._settings), self._known.fit.observations, again)
                 taken = self._take(step.key, scan)
             except SettingError as refusal:
                 return result.replace(verdict="poor", note=f"The scan is not allowed: {refusal}.")
@@ -147,9 +147,8 @@ class Procedure:
                 if result.verdict == "good":
                     self._known = known
                     self._aim(conclusion.values)
-                    self._aim(
-                        {"calibration.larmor_offset_hz": sensed_offset_hz(known.fit.rig, self._settings)}
-                    )
+                    offset_hz = sensed_offset_hz(known.fit.estimate.rig, self._settings)
+                    self._aim({"calibration.larmor_offset_hz": offset_hz})
                     return result.replace(values={}) if step.coarse else result
                 starts += [] if misfit else [known]
         return result
@@ -202,21 +201,20 @@ class Procedure:
 
 def _extended(known: _Known, step: Step, shots: Shots, planned: int) -> tuple[_Known, str]:
     """With a new scan fitted in, and why that fit is not to be trusted, if it is not."""
-    earlier = [each for each in known.shots if not (each.survey and step.drops_survey)]
+    surveys = [each for each in known.fit.observations if each.slack >= cloud_places.SURVEY_SLACK]
+    earlier = [each for each in known.fit.observations if not (step.drops_survey and each in surveys)]
     start = step.guess(known.fit, earlier, list(shots)) if shots else known.fit
     fit, misfit = take_in(start, earlier, shots, planned)
     own = [*known.by_step.get(step.key, []), *(each for each in shots if each in fit.surprises)]
-    return _Known(fit, fit.observations, {**known.by_step, step.key: own}), misfit
+    return _Known(fit, {**known.by_step, step.key: own}), misfit
 
 
 def _observe(scan: Scan, counted: Sequence[Counted], number: int) -> Shots:
-    shots, survey = {}, scan.slack >= cloud_places.SURVEY_SLACK
-    for each in counted:
-        if each.reading.usable:
-            point, sigma = scan.points[each.index], math.hypot(each.reading.polarisation_sigma, scan.slack)
-            probe = scan.probe(point.series, point.x)
-            shots[Observation(probe, each.reading.polarisation, sigma, number, each.order, survey)] = point
-    return shots
+    usable = [(each, scan.points[each.index]) for each in counted if each.reading.usable]
+    return {
+        Observation(scan.probe(point.series, point.x), each.reading, scan.slack, number, each.order): point
+        for each, point in usable
+    }
 
 
 def _concluded(result: StepResult, conclusion: Conclusion) -> StepResult:

@@ -14,11 +14,11 @@ from spinscope.imaging.regions import SPIN_NAMES, Region, format_regions
 from spinscope.settings.imaging import ImagingSettings
 
 KEY, TITLE = "regions", "Regions"
-SURVEY_SLACK = 0.03
+SURVEY_SLACK = 0.03  # The first scans are blind, and may drive the amplifier beyond its model.
 # In nominal pi/2 pulses. No ratio is a whole number, so no Rabi frequency hides from them all.
 _LENGTHS = (0.0, 0.17, 0.37, 0.8, 1.35, 2.3, 3.9, 6.7)
 _SEARCH_STEPS = 8
-_LEAST_TRANSFER = 0.1
+_LEAST_USABLE, _LEAST_TRANSFER, _LEAST_AT_REST = 0.7, 0.1, 0.8  # Shares: of the images, and of the atoms.
 _CONVENTION = "By convention, the cloud that is there without RF is m=-1: images cannot tell it from m=+1."
 _NO_TRANSFER = (
     "The RF moved too few atoms to show three clouds. Check the RF cable and amplifier, the AWG's trigger, "
@@ -46,6 +46,7 @@ def wider_scan(kit: Kit) -> Scan:
             kit.burst(kit.pulse_hz, 1.5 * kit.pulse_s), kit.settings, carrier_offset_hz=1e3 * offset_khz
         )
 
+    # A pulse's bandwidth apart, unless eight such steps would stray a quarter of the way to zero.
     step_khz = min(kit.pulse_hz, 0.03 * kit.settings.sensor.larmor_hz) / 1e3
     points = [Point("", sign * n * step_khz) for n in range(1, _SEARCH_STEPS + 1) for sign in (1, -1)]
     return Scan("Carrier offset (kHz)", points, probe, SURVEY_SLACK)
@@ -71,7 +72,7 @@ def turned_round(imaging: ImagingSettings, regions: Sequence[Region]) -> Imaging
 def problem_with(scans: Sequence[Sequence[Counted]], regions: Sequence[Region]) -> str:
     readings = [each.reading for scan in scans for each in scan]
     usable = [reading for reading in readings if reading.usable]
-    if len(usable) < 0.7 * len(readings) or not usable:
+    if len(usable) < _LEAST_USABLE * len(readings) or not usable:
         raised = flags.in_order(
             flag for reading in readings for flag in reading.flags if flag in flags.UNUSABLE
         )
@@ -83,7 +84,7 @@ def problem_with(scans: Sequence[Sequence[Counted]], regions: Sequence[Region]) 
     at_rest = [each.reading for each in scans[0] if each.index == 0 and each.reading.usable]
     if not at_rest:
         return "The image without RF cannot be counted, so m=-1 is not known. Calibrate again."
-    if (share := at_rest[0].fractions["minus"]) < 0.8:
+    if (share := at_rest[0].fractions["minus"]) < _LEAST_AT_REST:
         return f"Without RF only {share:.0%} of the atoms are in an outer cloud. Check the state preparation."
     return ""
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
+from spinscope.calibration.estimate import DriveChains, Estimate
 from spinscope.calibration.findings import Quantity, Value
 from spinscope.calibration.fitting import Fit, Observation
-from spinscope.calibration.predictor import Predictor, Rig
+from spinscope.calibration.predictor import predict
 from spinscope.calibration.probes import Kit, Probe, Tone
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
 from spinscope.settings.schema import Settings
@@ -23,9 +25,9 @@ _TONE_ANGLE = 0.8
 """How far a tone should tip the dressed spin, in radians."""
 _FEWEST_CYCLES, _MOST_CYCLES = 2, 16
 _LONGEST_DELAY_S = 500e-6
-_WORST_GAIN_SHARE = 0.02
+_WORST_COARSE_SHARE, _WORST_GAIN_SHARE = 0.12, 0.02
 _WORST_DELAY_STEPS = 0.05
-_WORST_PEAKING = 0.05
+_WORST_PEAKING = 0.05  # A gain that rises with frequency is no pole, and cannot be made up for.
 _CONVENTION = (
     "By convention a positive field lies along the bias, and raises the Larmor frequency. "
     "The atoms cannot say which way that points in the room."
@@ -34,9 +36,8 @@ _CONVENTION = (
 
 class _CoilStep(Step):
     def why_unneeded(self, settings: Settings) -> str:
-        return "signal.source is external, so the coil is not driven." * (
-            settings.signal.source == "external"
-        )
+        driven = settings.signal.source != "external"
+        return unless(driven, "signal.source is external, so the coil is not driven.")
 
 
 class CoarseCoil(_CoilStep):
@@ -60,7 +61,7 @@ class CoarseCoil(_CoilStep):
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
         gain = _gain(fit)
-        clear = gain.sigma < 0.12 * abs(gain.value)
+        clear = gain.sigma < _WORST_COARSE_SHARE * abs(gain.value)
         problem = unless(clear, f"The atoms feel too little of the coil. {self.misfit_advice}")
         return Conclusion((gain,), {"calibration.coil_nt_per_v": gain.value}, problem, _CONVENTION)
 
@@ -72,12 +73,8 @@ class Coil(_CoilStep):
     def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
         # A noisy rig needs the lever of longer tones, once the short ones have found their fringe.
         bursts = {
-            f"{share * kit.dressing_hz / 1e3:.3g} kHz{', long' * (boost > 1)}": (
-                share * kit.dressing_hz,
-                boost,
-            )
-            for boost in ((1, 3) if again else (1,))
-            for share in _TONES
+            f"{tone_hz / 1e3:.3g} kHz{', long' * (boost > 1)}": (tone_hz, boost)
+            for boost, tone_hz in product((1, 3) if again else (1,), [s * kit.dressing_hz for s in _TONES])
         }
 
         def probe(name: str, phase_deg: float) -> Probe:
@@ -100,20 +97,21 @@ class Coil(_CoilStep):
     def guess(self, fit: Fit, earlier: Sequence[Observation], new: Sequence[Observation]) -> Fit:
         short = [each for each in new if _tipped(each.probe) < 1.01 * _TONE_ANGLE]
         top_hz = _TONES[-1] * Kit(new[0].probe.settings).dressing_hz
-        predictor = Predictor([each.probe for each in short or new])
-        seen = np.array([each.polarisation for each in short or new])
+        probes, seen = [each.probe for each in short or new], [each.polarisation for each in short or new]
         reach_s = min(_LONGEST_DELAY_S, 10 / top_hz)
-        rigs = [
-            replace(fit.rig, coil_lag_s=lag_s, coil_roll_off_s2=(ratio / top_hz) ** 2)
-            for lag_s in np.arange(-reach_s, reach_s, 0.1 / top_hz).tolist()
-            for ratio in (0.0, 1.0, 3.0)
+        # Lags a tenth of the fastest cycle apart, each with no pole, a mild one and a strong one.
+        lags_s, (chains, rig) = np.arange(-reach_s, reach_s, 0.1 / top_hz).tolist(), fit.estimate
+        tries = [
+            Estimate(replace(chains, coil_lag_s=lag_s, coil_roll_off_s2=(ratio / top_hz) ** 2), rig)
+            for lag_s, ratio in product(lags_s, (0.0, 1.0, 3.0))
         ]
-        return replace(fit, rig=min(rigs, key=lambda rig: np.sum((predictor.polarisations(rig) - seen) ** 2)))
+        misfits = [np.sum((predict(probes, each).mean[:, 0] - seen) ** 2) for each in tries]
+        return replace(fit, estimate=tries[int(np.argmin(misfits))])
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
         gain, top_hz = _gain(fit), _TONES[-1] * Kit(settings).dressing_hz
-        lag_us, lag_sigma_us = fit.measure(lambda rig: 1e6 * rig.coil_lag_s)
-        loss, loss_sigma = fit.measure(lambda rig: _loss(rig, top_hz))
+        lag_us, lag_sigma_us = fit.measure(lambda found: 1e6 * found.chains.coil_lag_s)
+        loss, loss_sigma = fit.measure(lambda found: _loss(found.chains, top_hz))
         quantities = (
             gain,
             Quantity(name="Lag", value=lag_us, sigma=lag_sigma_us, unit="us"),
@@ -123,7 +121,7 @@ class Coil(_CoilStep):
         )
         bandwidth_hz, pole_us, note = None, 0.0, "No roll-off stands out from the noise."
         if loss > 2 * loss_sigma:
-            bandwidth_hz = 1 / math.sqrt(fit.rig.coil_roll_off_s2)
+            bandwidth_hz = 1 / math.sqrt(fit.estimate.chains.coil_roll_off_s2)
             pole_us = 1e6 / (math.tau * bandwidth_hz)
             note = f"A pole at {bandwidth_hz / 1e3:.3g} kHz makes the loss, and a lag of {pole_us:.1f} us."
         values: dict[str, Value] = {
@@ -143,9 +141,9 @@ def _tipped(probe: Probe) -> float:
 
 
 def _gain(fit: Fit) -> Quantity:
-    gain, sigma = fit.measure(lambda rig: rig.coil_hz_per_v * NT_PER_HZ)
+    gain, sigma = fit.measure(lambda found: found.chains.coil_hz_per_v * NT_PER_HZ)
     return Quantity(name="Gain", value=gain, sigma=sigma, unit="nT/V")
 
 
-def _loss(rig: Rig, frequency_hz: float) -> float:
-    return 1 - float(rig.coil_response(np.array([frequency_hz]))[0][0]) / rig.coil_hz_per_v
+def _loss(chains: DriveChains, frequency_hz: float) -> float:
+    return 1 - float(chains.coil_response(frequency_hz)[0]) / chains.coil_hz_per_v

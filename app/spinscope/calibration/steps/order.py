@@ -2,7 +2,7 @@
 
 from spinscope.calibration.steps.base import Step
 from spinscope.calibration.steps.coil import CoarseCoil, Coil
-from spinscope.calibration.steps.mains import Mains
+from spinscope.calibration.steps.mains import MainsPhase
 from spinscope.calibration.steps.polarity import Polarity
 from spinscope.calibration.steps.pulse import PiHalf
 from spinscope.calibration.steps.rabi import CoarseRabi, Rabi
@@ -11,7 +11,7 @@ from spinscope.calibration.steps.resonance import CoarseResonance, Resonance
 STEPS: tuple[Step, ...] = (
     CoarseResonance(),
     CoarseRabi(),
-    Mains(),
+    MainsPhase(),
     Rabi(),
     PiHalf(),
     CoarseCoil(),

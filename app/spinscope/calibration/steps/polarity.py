@@ -36,8 +36,10 @@ class Polarity(Step):
             return Conclusion((), problem="Too few shots could be counted.")
         above, below = (float(np.mean([each.polarisation for each in side])) for side in sides)
         # The bias may drift by its whole spread between the shots.
-        drift = math.tau * Kit(settings).ramsey_time_s() * fit.noise.bias_sd_hz
-        scatter = math.hypot(fit.noise.polarisation_sd, drift, own[0].sigma) / math.sqrt(len(own))
+        rig = fit.estimate.rig
+        drift = math.tau * Kit(settings).ramsey_time_s() * rig.bias_sd_hz
+        counting = own[0].reading.polarisation_sigma
+        scatter = math.hypot(rig.polarisation_sd, drift, counting) / math.sqrt(len(own))
         response, sigma = (above - below) / (2 * math.sin(_ANGLE)), scatter / math.sin(_ANGLE)
         polarity = 1 if response > 0 else -1
         return Conclusion(

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from spinscope.calibration.estimate import DriveChains
 from spinscope.calibration.findings import Quantity
 from spinscope.calibration.fitting import Fit, Observation
-from spinscope.calibration.predictor import Rig
 from spinscope.calibration.probes import Kit, Probe
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
 from spinscope.calibration.steps.rabi import compression_per_v2
@@ -38,8 +38,10 @@ class PiHalf(Step):
         return Scan("Pulses in the train", points, probe, joined=False).following_bias(kit, 6)
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
-        trim, sigma = fit.measure(lambda rig: _trim(rig, settings))
-        volts, volts_sigma = fit.measure(lambda rig: _volts(rig, rig.pulse_excess, settings))
+        trim, sigma = fit.measure(lambda found: _trim(found.chains, settings))
+        volts, volts_sigma = fit.measure(
+            lambda found: _volts(found.chains, found.chains.pulse_excess, settings)
+        )
         quantities = (
             Quantity(name="Amplitude", value=volts, sigma=volts_sigma, unit="V"),
             Quantity(name="Trim", value=trim, sigma=sigma),
@@ -50,12 +52,12 @@ class PiHalf(Step):
         return Conclusion(quantities, {"calibration.pulse_trim": trim}, problem)
 
 
-def _trim(rig: Rig, settings: Settings) -> float:
-    return _volts(rig, rig.pulse_excess, settings) / _volts(rig, 0.0, settings)
+def _trim(chains: DriveChains, settings: Settings) -> float:
+    return _volts(chains, chains.pulse_excess, settings) / _volts(chains, 0.0, settings)
 
 
-def _volts(rig: Rig, excess: float, settings: Settings) -> float:
-    volts = linear_v = settings.sensor.pulse_rabi_hz / (1 + excess) / rig.rabi_hz_per_v
-    for _ in range(60):
-        volts = linear_v / max(1 - compression_per_v2(rig, settings) * volts**2, 0.5)
+def _volts(chains: DriveChains, excess: float, settings: Settings) -> float:
+    volts = linear_v = settings.sensor.pulse_rabi_hz / (1 + excess) / chains.rabi_hz_per_v
+    for _ in range(60):  # The floor stops a pulse that the amplifier cannot give from running away.
+        volts = linear_v / max(1 - compression_per_v2(chains, settings) * volts**2, 0.5)
     return volts

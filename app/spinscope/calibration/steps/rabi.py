@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from spinscope.calibration.estimate import DriveChains, full_drive_hz
 from spinscope.calibration.findings import Quantity, Value
 from spinscope.calibration.fitting import Fit, Observation
-from spinscope.calibration.predictor import Rig, full_drive_hz
 from spinscope.calibration.probes import Kit, Probe
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
 from spinscope.settings.schema import Settings
@@ -43,7 +43,7 @@ class CoarseRabi(Step):
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
         # The gain at the strongest dressing, which is well known long before the compression is.
         top_hz = Kit(settings).dressing_hz
-        gain, sigma = fit.measure(lambda rig: _gain_at(rig, top_hz, settings))
+        gain, sigma = fit.measure(lambda found: _gain_at(found.chains, top_hz, settings))
         return Conclusion(
             (Quantity(name=f"Gain near {top_hz / 1e3:.3g} kHz", value=gain, sigma=sigma, unit="Hz/V"),),
             {"calibration.rabi_hz_per_v": gain},
@@ -81,8 +81,8 @@ class Rabi(Step):
         return scan.following_bias(kit, *(len(points) - len(_SHARES) * n for n in range(1, _PHASES)))
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
-        gain, gain_sigma = fit.measure(lambda rig: rig.rabi_hz_per_v)
-        compression, compression_sigma = fit.measure(lambda rig: compression_per_v2(rig, settings))
+        gain, gain_sigma = fit.measure(lambda found: found.chains.rabi_hz_per_v)
+        compression, compression_sigma = fit.measure(lambda found: compression_per_v2(found.chains, settings))
         top_hz = Kit(settings).dressing_hz
         # A saturating amplifier has a next term, about (c V^2)^2, which the cubic law takes up only in part.
         loss = compression * (top_hz / gain) ** 2
@@ -104,16 +104,16 @@ class Rabi(Step):
         return Conclusion(quantities, values, unless(doubt <= allowed, problem), note)
 
 
-def compression_per_v2(rig: Rig, settings: Settings) -> float:
-    return rig.compression * (rig.rabi_hz_per_v / full_drive_hz(settings)) ** 2
+def compression_per_v2(chains: DriveChains, settings: Settings) -> float:
+    return chains.compression * (chains.rabi_hz_per_v / full_drive_hz(settings)) ** 2
 
 
-def _gain_at(rig: Rig, rabi_hz: float, settings: Settings) -> float:
-    return rig.rabi_hz_per_v * (1 - rig.compression * (rabi_hz / full_drive_hz(settings)) ** 2)
+def _gain_at(chains: DriveChains, rabi_hz: float, settings: Settings) -> float:
+    return chains.rabi_hz_per_v * (1 - chains.compression * (rabi_hz / full_drive_hz(settings)) ** 2)
 
 
 def _doubt(fit: Fit, rabi_hz: float, settings: Settings) -> float:
-    gain, sigma = fit.measure(lambda rig: _gain_at(rig, rabi_hz, settings))
+    gain, sigma = fit.measure(lambda found: _gain_at(found.chains, rabi_hz, settings))
     return sigma / abs(gain)
 
 

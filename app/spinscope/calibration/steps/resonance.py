@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from spinscope.calibration.estimate import DriveChains, Estimate
 from spinscope.calibration.findings import Quantity, Value
-from spinscope.calibration.fitting import Fit, Observation
-from spinscope.calibration.predictor import MAINS_HARMONICS, Rig, mains_basis
+from spinscope.calibration.fitting import Fit, Observation, bias_covariance
 from spinscope.calibration.probes import Kit, Probe
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
 from spinscope.calibration.steps.cloud_places import SURVEY_SLACK
+from spinscope.calibration.steps.mains import about_crest
+from spinscope.sensor.rig import Rig
 from spinscope.settings.schema import Settings
 
 _WORST_SIGMA_HZ = 300.0
@@ -19,9 +21,8 @@ _WORST_SIGMA_HZ = 300.0
 
 def sensed_offset_hz(rig: Rig, settings: Settings) -> float:
     """The resonance less sensor.larmor_hz, mains included, averaged over the sensing time."""
-    mains_hz, crest_s = settings.timing.mains_hz, settings.calibration.mains_crest_ms / 1e3
-    kept = np.sinc(np.tile(MAINS_HARMONICS, 2) * mains_hz * settings.grid.build().duration_s)
-    return rig.offset_hz + float((mains_basis(np.array([crest_s]), mains_hz)[0] * kept) @ rig.mains_hz)
+    mains = about_crest(rig.mains, settings.calibration.mains_crest_ms)
+    return rig.offset_hz + mains.mean_hz(settings.grid.build().duration_s)
 
 
 class CoarseResonance(Step):
@@ -36,6 +37,7 @@ class CoarseResonance(Step):
         # One that is shorter than a pi/2 pulse should be is stretched, or its line would be too wide.
         length_s = max(best.rf[0].duration_s, kit.pulse_s)
         rf = kit.burst(best.rf[0].rabi_hz * best.rf[0].duration_s / length_s, length_s)
+        # Eight steps span the line, which is about 1 / length wide, without straying far from the carrier.
         step_khz = min(0.3 / length_s, 0.04 * kit.settings.sensor.larmor_hz) / 1e3
         places = (0.5, -3.5, 2.5, -1.5, -0.5, 3.5, -2.5, 1.5)
         points = [Point("", best.carrier_offset_hz / 1e3 + step_khz * (n + again / 2)) for n in places]
@@ -61,22 +63,23 @@ class CoarseResonance(Step):
         rabi_hz = gains[:, None, None] * nominal_hz
         rate_hz = np.hypot(rabi_hz, centres_hz[:, None] - offset_hz)
         expected = 2 * (np.pi * rabi_hz * length_s * np.sinc(rate_hz * length_s)) ** 2 - 1
-        misfit = np.minimum((expected - seen) ** 2, 0.25).sum(axis=2)
+        misfit = np.minimum((expected - seen) ** 2, 0.25).sum(axis=2)  # Capped, against wild shots.
         row, column = np.unravel_index(np.argmin(misfit), misfit.shape)
         calibration = new[0].probe.settings.calibration
-        found = fit.starting_from(
-            offset_hz=calibration.larmor_offset_hz + float(centres_hz[column]),
-            log_rabi_hz_per_v=math.log(calibration.rabi_hz_per_v * gains[row]),
+        found = Estimate(
+            DriveChains(math.log(calibration.rabi_hz_per_v * gains[row])),
+            replace(fit.estimate.rig, offset_hz=calibration.larmor_offset_hz + float(centres_hz[column])),
         )
-        return replace(found, prior=(found.rig, fit.prior[1]))
+        return replace(fit, estimate=found, prior=fit.prior._replace(mean=found))
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
-        offset_hz, sigma_hz = fit.measure(lambda rig: sensed_offset_hz(rig, settings))
-        gain, gain_sigma = fit.measure(lambda rig: rig.rabi_hz_per_v)
+        offset_hz, sigma_hz = fit.measure(lambda found: sensed_offset_hz(found.rig, settings))
+        gain, gain_sigma = fit.measure(lambda found: found.chains.rabi_hz_per_v)
         values: dict[str, Value] = {
             "calibration.larmor_offset_hz": offset_hz,
             "calibration.rabi_hz_per_v": gain,
         }
+        # Close enough for the next scan's pulses to be on resonance, and its first cycle to be counted.
         clear = sigma_hz < 0.1 * settings.sensor.pulse_rabi_hz and gain_sigma < 0.15 * gain
         return Conclusion(
             (_resonance(offset_hz, sigma_hz, settings),),
@@ -98,16 +101,16 @@ class Resonance(Step):
         return Scan("Time into sensing (ms)", points, probe)
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:
-        offset_hz, sigma_hz = fit.measure(lambda rig: sensed_offset_hz(rig, settings))
+        offset_hz, sigma_hz = fit.measure(lambda found: sensed_offset_hz(found.rig, settings))
         # The fit lets each scan start from a fresh bias. If the drift runs on through them, less is averaged.
-        order = np.arange(len(fit.observations), dtype=np.float64)
-        sigma_hz = max(sigma_hz, math.sqrt(fit.noise.bias_covariance(np.abs(order[:, None] - order)).mean()))
+        rig, order = fit.estimate.rig, np.arange(len(fit.observations), dtype=np.float64)
+        sigma_hz = max(sigma_hz, math.sqrt(bias_covariance(rig, np.abs(order[:, None] - order)).mean()))
         return Conclusion(
             (_resonance(offset_hz, sigma_hz, settings),),
             {"calibration.larmor_offset_hz": offset_hz},
             unless(sigma_hz <= _WORST_SIGMA_HZ, "The bias wanders too far to be tuned to. Steady it first."),
             "The mean over the sensing time, mains included, and over the whole calibration. "
-            f"The bias wanders about it by {fit.noise.bias_sd_hz:.0f} Hz.",
+            f"The bias wanders about it by {rig.bias_sd_hz:.0f} Hz.",
         )
 
 
