@@ -1,132 +1,133 @@
-"""Fresh random signals, through simulated shots, to scored answers."""
+"""A fresh random signal, through simulated shots, to judged answers."""
 
+import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from zlib import crc32
 
 import numpy as np
 
+from spinscope.acquisition.unattended import acquire
+from spinscope.analysis.run_model import open_run
 from spinscope.recovery.estimators import Recovery, recover
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.planning import choose_next, informative_frequencies
 from spinscope.recovery.scoring import score
 from spinscope.recovery.template import template_of
+from spinscope.sequence.protocols import protocol_of
+from spinscope.settings.loading import with_values
 from spinscope.settings.schema import Settings
-from spinscope.signals import Signal
+from spinscope.signals import Pulse, Signal, Trace, random_pulses
+from spinscope.studies.pulse_lists import ListVerdict, judge_list
 from spinscope.studies.simulation import Simulator
-from spinscope_physics.arrays import Floats
 from spinscope_physics.units import NT_PER_HZ
-
-AMPLITUDE_SPREAD = 0.2
-Plan = Callable[[int, Settings, np.random.Generator], Floats]
 
 
 @dataclass(frozen=True)
-class Case:
-    signal: Signal
-    pulses: Sequence[tuple[float, float]]
-    """Starts and amplitudes."""
+class Trial:
+    """The estimator and the planner get the settings in `values`, but for [twin]."""
+
+    values: Mapping[str, object] = field(default_factory=dict)
+    pulses: int = 2
+    sizes: tuple[float, float] = (1.0, 1.0)
+    """Each signal's size is drawn between these multiples of recovery.pulse_nt, evenly in the logarithm."""
+    spread: float = 0.2
+    """Each pulse differs from that by up to this share."""
+    lengths: tuple[float, float] = (1.0, 1.0)
+    """Likewise, of recovery.pulse_us."""
+    methods: tuple[str, ...] = ("pulses",)
+    full_twin: bool = False
+    """Through the sequencer, the drivers, their twins and the images."""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    case: Case
+    truth: tuple[Pulse, ...]
     recovery: Recovery
+    verdict: ListVerdict
     shots: int
     auc: float | None
     rmse_nt: float
+    held_by_band: tuple[bool, ...]
+    """For each sample within a pulse, whether the waveform's 95% band holds it."""
     cpu_s: float
-    tolerance_s: float
-
-    @property
-    def right(self) -> bool:
-        """Whether it lists the true pulses and no others."""
-        found, true = self.recovery.pulses, self.case.pulses
-        return len(found) == len(true) and all(
-            abs(pulse.start_s - start_s) < self.tolerance_s
-            for pulse, (start_s, _) in zip(found, true, strict=True)
-        )
-
-    def covered(self) -> Iterator[tuple[bool, bool]]:
-        """For each listed pulse, whether its 95% intervals hold the nearest true start and amplitude."""
-        for pulse in self.recovery.pulses:
-            start_s, amplitude_hz = min(self.case.pulses, key=lambda true: abs(true[0] - pulse.start_s))
-            yield (
-                abs(pulse.start_s - start_s) <= 1.96 * (pulse.start_sigma_s or 0),
-                abs(pulse.amplitude_hz - amplitude_hz) <= 1.96 * (pulse.amplitude_sigma_hz or 0),
-            )
+    choices_s: tuple[float, ...]
+    """The CPU time of each adaptive choice."""
 
 
-def generator(*labels: object) -> np.random.Generator:
-    """Each figure has signals of its own."""
-    return np.random.default_rng(crc32(repr(labels).encode()))
-
-
-def case_of(signal: Signal) -> Case:
-    return Case(signal, [(pulse.start_s, pulse.amplitude_hz) for pulse in signal.pulses])
-
-
-def random_cases(settings: Settings, pulses: int, count: int, rng: np.random.Generator) -> list[Case]:
-    simulator = Simulator(settings)
-    return [case_of(simulator.random_signal(rng, pulses, AMPLITUDE_SPREAD)) for _ in range(count)]
-
-
-def anywhere(shots: int, settings: Settings, rng: np.random.Generator) -> Floats:
-    return rng.permutation(settings.grid.build().frequencies_hz)[:shots]
-
-
-def in_band(shots: int, settings: Settings, rng: np.random.Generator) -> Floats:
-    every_hz = settings.grid.build().frequencies_hz
-    return rng.permutation(every_hz[(every_hz >= 2000) & (every_hz <= 7500)])[:shots]
-
-
-def informative(shots: int, settings: Settings, rng: np.random.Generator) -> Floats:
-    return rng.permutation(informative_frequencies(shots, settings.grid.build(), settings, rng))
-
-
-def measure(
-    cases: Sequence[Case], plan: Plan, shots: int, settings: Settings, rng: np.random.Generator
-) -> list[Measurements]:
-    frequencies_hz = np.array([plan(shots, settings, rng) for _ in cases])
-    return Simulator(settings).sweeps([case.signal for case in cases], frequencies_hz, rng)
-
-
-def judge(case: Case, measurements: Measurements, settings: Settings, method: str) -> Outcome:
-    grid, began_s = settings.grid.build(), time.process_time()
-    recovery = recover(measurements, grid, settings, method)
-    cpu_s, scored = time.process_time() - began_s, score(recovery.field_hz, case.signal, grid, settings)
-    rmse_nt, tolerance_s = (scored.rmse_hz or 0) * NT_PER_HZ, template_of(settings.recovery).width_s / 4
-    return Outcome(case, recovery, len(measurements), scored.auc, rmse_nt, cpu_s, tolerance_s)
-
-
-def judge_all(
-    cases: Sequence[Case], runs: Sequence[Measurements], settings: Settings, method: str
-) -> list[Outcome]:
-    return [judge(case, run, settings, method) for case, run in zip(cases, runs, strict=True)]
-
-
-def adapt(
-    case: Case, settings: Settings, confidences: Sequence[float], rng: np.random.Generator
-) -> tuple[list[Outcome], list[float]]:
-    """One adaptive run, judged where it would stop at each rising confidence. Also each choice's CPU time."""
-    simulator, seed = Simulator(settings), int(rng.integers(2**31))
-    detunings_hz, rows = simulator.detunings_hz(rng, 1, settings.run.shots), np.zeros((3, 0))
-    outcomes, times_s = [], []
-    for confidence in confidences:
-        wanted = settings.replace(recovery=settings.recovery.replace(stop_confidence=confidence))
-        while (taken := rows.shape[1]) < settings.run.shots:
+def attempt(trial: Trial, seed: int, index: int) -> dict[str, Outcome]:
+    """By method. Each index is another signal, and for `rough` another lab."""
+    rng = np.random.default_rng([crc32(repr((trial.values, trial.pulses)).encode()), seed, index])
+    seeds = {"twin.seed": int(rng.integers(2**31)), "run.seed": int(rng.integers(2**31))}
+    settings = with_values(Settings(), {**seeds, **trial.values})
+    given, grid = settings.replace(twin=Settings().twin), settings.grid.build()
+    truth, signal = _draw(trial, settings, rng)
+    choices_s: list[float] = []
+    if trial.full_twin:
+        measurements = _through_the_twin(signal, settings)
+    else:
+        run, protocol = Simulator(settings).run(signal, rng), protocol_of(given)
+        if not protocol.adaptive:
+            shots = protocol.shots(settings.run.shots, given, rng)
+            run.take([shots[place] for place in rng.permutation(len(shots))])
+        while protocol.adaptive and len(choices_s) < settings.run.shots:
             began_s = time.process_time()
-            frequency_hz = choose_next(Measurements("sine", *rows), simulator.grid, wanted, seed)
-            times_s.append(time.process_time() - began_s)
-            if frequency_hz is None:
+            shot = protocol.next_shot(run.measurements(), given, seeds["run.seed"])
+            choices_s.append(time.process_time() - began_s)
+            if shot is None:
                 break
-            [shot] = simulator.sweeps(
-                [case.signal], np.array([[frequency_hz]]), rng, detunings_hz[:, [taken]]
-            )
-            rows = np.hstack([rows, [shot.positions, shot.values_hz, shot.sigmas_hz]])
-        unchanged = outcomes and outcomes[-1].shots == rows.shape[1]
-        outcomes.append(
-            outcomes[-1] if unchanged else judge(case, Measurements("sine", *rows), settings, "pulses")
+            run.take([shot])
+        measurements = run.measurements()
+
+    outcomes, true_hz = {}, signal.field_hz(grid.times_s)
+    for method in trial.methods:
+        began_s = time.process_time()
+        recovery = recover(measurements, grid, given, method)
+        cpu_s = time.process_time() - began_s
+        sized = with_values(given, {"signal.amplitude_nt": given.recovery.pulse_nt})
+        scored = score(recovery.field_hz, signal, grid, sized)
+        band_hz = 1.96 * (0.0 if recovery.sigma_hz is None else recovery.sigma_hz)
+        outcomes[method] = Outcome(
+            truth,
+            recovery,
+            judge_list(recovery.pulses, truth, given),
+            len(measurements),
+            scored.auc,
+            (scored.rmse_hz or 0) * NT_PER_HZ,
+            tuple((np.abs(recovery.field_hz - true_hz) <= band_hz)[true_hz != 0]),
+            cpu_s,
+            tuple(choices_s),
         )
-    return outcomes, times_s
+    return outcomes
+
+
+def _draw(trial: Trial, settings: Settings, rng: np.random.Generator) -> tuple[tuple[Pulse, ...], Signal]:
+    template = template_of(settings.recovery)
+    size, length = (
+        np.sign(ends[0]) * np.exp(rng.uniform(*np.log(np.abs(ends)))) for ends in (trial.sizes, trial.lengths)
+    )
+    signal = random_pulses(
+        rng,
+        trial.pulses,
+        settings.grid.build().duration_s,
+        amplitude_hz=size * template.amplitude_hz,
+        duration_s=length * template.duration_s,
+        amplitude_spread=trial.spread,
+    )
+    if not (template.shape and signal.pulses):
+        return signal.pulses, signal
+    since_s = np.linspace(0, template.duration_s, len(template.shape))
+    shape = template.field_hz(since_s) / template.amplitude_hz
+    times_s = [time_s for pulse in signal.pulses for time_s in pulse.start_s + length * since_s]
+    values_hz = [hz for pulse in signal.pulses for hz in pulse.amplitude_hz * shape]
+    return signal.pulses, Signal(trace=Trace(times_s=tuple(times_s), values_hz=tuple(values_hz)))
+
+
+def _through_the_twin(signal: Signal, settings: Settings) -> Measurements:
+    with tempfile.TemporaryDirectory() as name:
+        folder, times_s = Path(name), np.arange(0, settings.grid.build().duration_s, 2e-6)
+        table = np.column_stack([times_s, signal.field_hz(times_s) * NT_PER_HZ])
+        np.savetxt(folder / "signal.csv", table, delimiter=",", header="time_s,field_nt", comments="")
+        played = with_values(settings, {"signal.source": "file", "signal.file": folder / "signal.csv"})
+        return open_run(acquire(played, folder / "run")).measurements()

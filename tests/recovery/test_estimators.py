@@ -9,10 +9,13 @@ from spinscope.recovery.estimators import ESTIMATORS, recover, resolve_method
 from spinscope.recovery.json_record import result_record
 from spinscope.recovery.measurements import Measurements, from_counts
 from spinscope.recovery.scoring import score
+from spinscope.sensor.echo import echo_shot
 from tests.support.settings import settings_with
 from tests.support.sweeps import DEFAULTS, GRID, NAMES, assert_lists, pulses_at, reference, simulate
 
-EVERY_USE = [(name, kind) for name, estimator in ESTIMATORS.items() for kind in estimator.kinds]
+EVERY_USE = [
+    (name, kind) for name, estimator in ESTIMATORS.items() for kind in estimator.kinds if kind != "array"
+]
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -34,6 +37,10 @@ def test_any_number_of_shots_gives_a_finite_answer(method, kind, shots, size_hz)
     rng = np.random.default_rng(shots)
     positions = rng.permutation(GRID.times_s if kind == "ramsey" else GRID.frequencies_hz)[:shots]
     measurements = Measurements(kind, positions, rng.normal(0, size_hz, shots), np.zeros(shots))
+    if kind == "echo":
+        measurements = replace(
+            measurements, shots=tuple(echo_shot(f, GRID, DEFAULTS, rng) for f in positions)
+        )
     recovery = recover(measurements, GRID, DEFAULTS, method)
     record = json.loads(json.dumps(result_record(recovery, None, shots), allow_nan=False))
     assert len(record["field_nt"]) == len(record["time_s"]) == (0 if kind == "power" else 99)

@@ -32,8 +32,8 @@ def test_the_plan_follows_the_template_and_can_take_every_frequency():
 def test_adaptive_stops_early_with_the_right_answer(noise, count, most):
     sweep, truth = reference(f"{noise}-{count}-pulses.csv")
     rows = np.zeros(0, dtype=int)
-    while (frequency_hz := choose_next(sweep.take(rows), GRID, DEFAULTS, seed=3)) is not None:
-        rows = np.append(rows, np.flatnonzero(sweep.positions == frequency_hz))
+    while (shot := choose_next(sweep.take(rows), DEFAULTS, seed=3)) is not None:
+        rows = np.append(rows, np.flatnonzero(sweep.positions == shot.frequency_hz))
         assert len(rows) <= most
     recovery = recover(sweep.take(rows), GRID, DEFAULTS, "pulses")
     assert_lists(recovery, truth)
@@ -44,20 +44,17 @@ def test_even_frequencies_leave_a_mirror_image_so_the_next_is_odd():
     sweep, _ = reference("paper-1-pulses.csv", band_hz=(3000, 6000))
     even = sweep.take(sweep.positions % 200 == 0).take(slice(5))
     assert recover(even, GRID, settings_with(recovery__environment="paper"), "pulses").pulses == ()
-    assert choose_next(even, GRID, DEFAULTS, seed=0) % 200 == 100
+    assert choose_next(even, DEFAULTS, seed=0).frequency_hz % 200 == 100
 
 
 def test_the_choice_depends_only_on_its_arguments():
     shots = reference("lab-2-pulses.csv", 4)[0]
-    first = choose_next(shots, GRID, DEFAULTS, seed=5)
-    choose_next(reference("lab-1-pulses.csv", 3)[0], GRID, DEFAULTS, seed=1)
-    assert choose_next(shots, GRID, settings_with(signal__pulses_ms="0.5"), seed=5) == first
+    first = choose_next(shots, DEFAULTS, seed=5)
+    choose_next(reference("lab-1-pulses.csv", 3)[0], DEFAULTS, seed=1)
+    assert choose_next(shots, settings_with(signal__pulses_ms="0.5"), seed=5) == first
 
 
 def test_it_does_not_stop_on_a_signal_that_it_cannot_explain():
     frequencies_hz = plan(14)
     values_hz = pulses_at([1.0], 15.0, duration_s=9e-4).field_hz(1e-3 + frequencies_hz**2 % 9e2 * 1e-6)
-    assert (
-        choose_next(Measurements("sine", frequencies_hz, values_hz, np.zeros(14)), GRID, DEFAULTS, 0)
-        is not None
-    )
+    assert choose_next(Measurements("sine", frequencies_hz, values_hz, np.zeros(14)), DEFAULTS, 0) is not None

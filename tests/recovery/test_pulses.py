@@ -5,7 +5,7 @@ import pytest
 
 from spinscope.recovery.estimators import recover
 from spinscope.recovery.planning import informative_frequencies
-from spinscope.recovery.pulses.scan import scan, valleys
+from spinscope.recovery.pulses.search import valleys
 from spinscope.settings.loading import SettingError
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal, Trace
@@ -41,28 +41,31 @@ def test_an_unexpected_amplitude_is_measured_and_remarked_on(amplitude_hz):
 
 
 @pytest.mark.parametrize("noise", ["paper", "lab"])
-@pytest.mark.parametrize(
-    "truth",
-    [
-        pulses_at([1.3, 3.0], duration_s=400e-6),
-        pulses_at([1.3, 3.0], 1500.0, duration_s=100e-6),
-        Signal(trace=Trace(times_s=(2.0e-3, 2.02e-3, 2.15e-3, 2.17e-3), values_hz=(0, 1000, 1000, 0))),
-    ],
-    ids=["long", "short", "square"],
-)
-def test_it_says_when_the_template_is_wrong(truth, noise):
-    [warning] = recover(
-        simulate(truth, 60, settings_with(twin__preset=noise)), GRID, DEFAULTS, "pulses"
-    ).warnings
-    assert "not explain the data" in warning
+@pytest.mark.parametrize(("duration_s", "amplitude_hz"), [(400e-6, 1000.0), (100e-6, 1500.0)])
+def test_another_length_is_measured_and_remarked_on(duration_s, amplitude_hz, noise):
+    truth = pulses_at([1.3, 3.0], amplitude_hz, duration_s)
+    recovery = recover(simulate(truth, 60, settings_with(twin__preset=noise)), GRID, DEFAULTS, "pulses")
+    assert_lists(recovery, truth, within_s=10e-6)
+    assert [pulse.duration_s for pulse in recovery.pulses] == pytest.approx([duration_s] * 2, rel=0.1)
+    assert "where 200 us is expected" in recovery.warnings[0]
 
 
-def test_one_wild_shot_changes_nothing():
+@pytest.mark.parametrize("noise", ["paper", "lab"])
+def test_it_says_when_the_template_is_wrong(noise):
+    square = Signal(trace=Trace(times_s=(2.0e-3, 2.02e-3, 2.15e-3, 2.17e-3), values_hz=(0, 1000, 1000, 0)))
+    recovery = recover(simulate(square, 60, settings_with(twin__preset=noise)), GRID, DEFAULTS, "pulses")
+    assert "not explain the data" in recovery.warnings[0]
+    assert recovery.confidence == 0
+
+
+def test_one_wild_shot_is_set_aside_and_changes_nothing():
     measurements, truth = reference("paper-2-pulses.csv", 24, band_hz=(2000, 7500))
     wild = replace(measurements, values_hz=measurements.values_hz + 25 * (np.arange(24) == 3))
     recovery = recover(wild, GRID, DEFAULTS, "pulses")
     assert_lists(recovery, truth, within_s=5e-6)
-    assert recovery.warnings == ()
+    assert recovery.set_aside == (3,)
+    [warning] = recovery.warnings
+    assert f"set aside (at {wild.positions[3]:.0f} Hz)" in warning
 
 
 def test_a_template_from_a_file_is_used_and_outlives_the_file(tmp_path):
@@ -99,21 +102,6 @@ def test_three_pulses_are_found_in_fifty_milliseconds():
     grid = settings.grid.build()
     shots = simulate(truth, informative_frequencies(100, grid, settings, np.random.default_rng(0)), settings)
     assert_lists(recover(shots, grid, settings, "pulses"), truth)
-
-
-def test_the_scan_matches_plain_numpy():
-    rng = np.random.default_rng(0)
-    table, shots = rng.uniform(0, 0.4, (3, 6, 40)), rng.uniform(0.01, 0.3, (4, 6))
-    parents, costs = np.array([[3, 30], [0, 17]]), np.empty((2, 2, 40))
-    scan(parents, table, shots, 2, costs)
-    for row, parent in enumerate(parents):
-        turns = (table[0] + 1j * table[1])[:, parent].sum(axis=1)[:, None] + table[0] + 1j * table[1]
-        errors = shots[0][:, None] - turns.imag * np.sinc(np.abs(turns) / np.pi)
-        for more in (0, 1):
-            variance = (shots[1] + shots[2] + table[2][:, parent].sum(axis=1) + more * shots[3])[:, None]
-            expected = np.sum(errors**2 / variance + np.log(variance), axis=0) / 2
-            expected[(np.abs(np.arange(40)[:, None] - parent) < 2).any(axis=1)] = np.inf
-            np.testing.assert_allclose(costs[more, row], expected, atol=1e-4)
 
 
 def test_valleys_are_the_finite_local_minima():

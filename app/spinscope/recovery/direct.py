@@ -3,38 +3,31 @@
 import numpy as np
 
 from spinscope.grid import Grid
-from spinscope.recovery.confidence import share_above_noise
-from spinscope.recovery.detection import detect_pulses
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.noise import expected_sigmas_hz
-from spinscope.recovery.result import Recovery, Spectrum
+from spinscope.recovery.result import Progress, Recovery, Spectrum
 from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
-NO_WAVEFORM = "The power readout loses the phase, so it gives a spectrum and no waveform."
+NO_WAVEFORM = (
+    "The power readout loses the phase, so it gives a spectrum and no waveform, and lists no pulses."
+)
 
 
-def recover_ramsey(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
+def recover_ramsey(
+    measurements: Measurements, grid: Grid, settings: Settings, progress: Progress | None
+) -> Recovery:
     """Repeats are averaged. A time with no window within a step of it stays at zero."""
     steps, means_hz, of_shot = _means(measurements.steps(grid), measurements.values_hz)
     field_hz, wanted = np.zeros(grid.points - 1), np.arange(1, grid.points)
     if len(steps):
         near = np.isin(wanted, np.concatenate([np.floor(steps), np.ceil(steps)]))
         field_hz[near] = np.interp(wanted[near], steps, means_hz)
-    sigmas_hz = expected_sigmas_hz(measurements, grid, settings)
-    changes_hz = measurements.values_hz - (np.median(means_hz) if len(steps) else 0.0)
-    return Recovery(
-        "ramsey",
-        grid.times_s,
-        field_hz,
-        None,
-        means_hz[of_shot],
-        detect_pulses(field_hz, measurements, grid, settings, sigmas_hz),
-        share_above_noise(changes_hz, sigmas_hz),
-    )
+    return Recovery("ramsey", grid.times_s, field_hz, None, means_hz[of_shot])
 
 
-def recover_spectrum(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
+def recover_spectrum(
+    measurements: Measurements, grid: Grid, settings: Settings, progress: Progress | None
+) -> Recovery:
     steps, powers_hz2, of_shot = _means(measurements.steps(grid), measurements.values_hz**2)
     spectrum = Spectrum(steps * grid.step_hz, np.sqrt(powers_hz2))
     return Recovery(
@@ -43,9 +36,6 @@ def recover_spectrum(measurements: Measurements, grid: Grid, settings: Settings)
         np.empty(0),
         None,
         spectrum.magnitude_hz[of_shot],
-        confidence=share_above_noise(
-            measurements.values_hz, expected_sigmas_hz(measurements, grid, settings)
-        ),
         warnings=(NO_WAVEFORM,),
         spectrum=spectrum,
     )

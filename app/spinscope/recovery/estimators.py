@@ -63,16 +63,26 @@ def resolve_method(name: str, kind: Kind, complete: bool) -> str:
 
 def waveform_hz(measurements: Measurements, grid: Grid, settings: Settings, method: str) -> Floats:
     """`recover`'s waveform alone, which for the linear methods is far quicker."""
-    return recover(measurements, grid, settings, method).field_hz
+    return _waveform(measurements, grid, settings, method, None).field_hz
 
 
 def recover(
     measurements: Measurements, grid: Grid, settings: Settings, method: str, progress: Progress | None = None
 ) -> Recovery:
     """Works from no shots up, and gives the same answer every time."""
+    recovery = _waveform(measurements, grid, settings, method, progress)
+    if recovery.spectrum is not None:
+        return recovery
+    from spinscope.recovery.pulses.listing import with_listing
+
+    return with_listing(recovery, measurements, settings, progress)
+
+
+def _waveform(
+    measurements: Measurements, grid: Grid, settings: Settings, method: str, progress: Progress | None
+) -> Recovery:
     doubts = check_fit(measurements, grid)
     name = resolve_method(method, measurements.kind, measurements.is_complete(grid))
-    recovery: Recovery = resolve_name(f"spinscope.recovery.{ESTIMATORS[name].function}")(
-        measurements, grid, settings
-    )
+    function = resolve_name(f"spinscope.recovery.{ESTIMATORS[name].function}")
+    recovery: Recovery = function(measurements, grid, settings, progress)
     return replace(recovery, warnings=(*doubts, *recovery.warnings))

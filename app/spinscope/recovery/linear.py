@@ -4,38 +4,57 @@ import numpy as np
 import scipy.fft
 
 from spinscope.grid import Grid
-from spinscope.recovery.confidence import left_out_confidence
-from spinscope.recovery.detection import detect_pulses
+from spinscope.recovery.comparison import Shots
 from spinscope.recovery.lasso import solve_lasso
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.noise import expected_sigmas_hz
-from spinscope.recovery.result import Recovery
-from spinscope.recovery.transforms import fourier_rows, solve_dense_lasso, transform
+from spinscope.recovery.result import Progress, Recovery
+from spinscope.recovery.template import template_of
+from spinscope.recovery.transforms import (
+    fourier_rows,
+    refuse_too_many,
+    sample_fields,
+    solve_dense_lasso,
+    transform,
+)
+from spinscope.settings.recovery import PAPERS_LAMBDA_HZ
 from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
+_SHRINKAGE = 0.3
+"""Lambda over the mean squared column times the expected pulse's peak. The paper's 60 shots have 0.35."""
 
-def recover_fista(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
-    field_hz = fista_field(measurements, grid, settings.recovery.lambda_hz)
+
+def recover_fista(
+    measurements: Measurements, grid: Grid, settings: Settings, progress: Progress | None
+) -> Recovery:
+    lambda_hz = settings.recovery.lambda_hz
+    if measurements.kind in ("echo", "array"):
+        return _fista_on_sensing_functions(measurements, grid, settings)
+    if measurements.kind == "cosine":
+        field_hz = solve_dense_lasso(fourier_rows(measurements, grid), measurements.values_hz, lambda_hz)
+    else:
+        field_hz = solve_lasso(measurements.steps(grid), measurements.values_hz, grid.points, lambda_hz)
     warnings = []
-    usual_hz = usual_lambda_hz(max(len(measurements), 0.6 * grid.points), grid)
-    if settings.recovery.lambda_hz > 3 * usual_hz:
+    if lambda_hz > 3 * usual_lambda_hz(max(len(measurements), 0.6 * grid.points), grid):
         better_hz = usual_lambda_hz(max(len(measurements), 0.2 * grid.points), grid)
         warnings.append(
-            f"recovery.lambda_hz = {settings.recovery.lambda_hz:g} is large for {grid.points} points, "
+            f"recovery.lambda_hz = {lambda_hz:g} is large for {grid.points} points, "
             f"and may erase pulses. Try {better_hz:.2g}, or run spinscope tune."
         )
-    return _described("fista", field_hz, field_hz, measurements, grid, settings, *warnings)
+    predicted_hz = transform(field_hz, measurements, grid)
+    return Recovery("fista", grid.times_s, field_hz, None, predicted_hz, warnings=tuple(warnings))
 
 
-def recover_dst(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
-    field_hz = dst_field(measurements, grid)
-    warnings = []
+def recover_dst(
+    measurements: Measurements, grid: Grid, settings: Settings, progress: Progress | None
+) -> Recovery:
+    field_hz, warnings = _dst_field(measurements, grid), []
     if 0 < (distinct := len(np.unique(measurements.steps(grid)))) < grid.points - 1:
         warnings.append(
             f"The inverse DST needs {grid.points - 1} frequencies and has {distinct}; the rest count as zero."
         )
-    return _described("dst", field_hz, None, measurements, grid, settings, *warnings)
+    predicted_hz = transform(field_hz, measurements, grid)
+    return Recovery("dst", grid.times_s, field_hz, None, predicted_hz, warnings=tuple(warnings))
 
 
 def usual_lambda_hz(shots: float, grid: Grid) -> float:
@@ -43,15 +62,35 @@ def usual_lambda_hz(shots: float, grid: Grid) -> float:
     return shots / 60 * (100 / grid.points) ** 2
 
 
-def fista_field(
-    measurements: Measurements, grid: Grid, lambda_hz: float, start: Floats | None = None
-) -> Floats:
-    if measurements.kind == "cosine":
-        return solve_dense_lasso(fourier_rows(measurements, grid), measurements.values_hz, lambda_hz, start)
-    return solve_lasso(measurements.steps(grid), measurements.values_hz, grid.points, lambda_hz, start=start)
+def _fista_on_sensing_functions(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
+    """The same LASSO, with a row for each shot from the sensor model, in the environment that suits
+    it best.
+    """
+    if len(measurements) == 0:
+        return Recovery("fista", grid.times_s, np.zeros(grid.points - 1), None, np.empty(0))
+    refuse_too_many(len(measurements), grid, f"fista on {measurements.kind} shots")
+    shots, answers = Shots(measurements, settings), []
+    samples, lambda_hz = sample_fields(grid, shots.model.cells), settings.recovery.lambda_hz
+    for environment in range(len(shots.prior.means)):
+        expected = np.zeros((1, shots.departures)), shots.prior.usual_log_noises[None]
+        response = shots.compare(np.array([environment]), *expected, None).response
+        sensing = response.by_field[0, shots.distinct, 0].reshape(len(shots), -1)
+        matrix, silent_hz = (
+            shots.values_hz((samples @ sensing.T).T),
+            shots.values_hz(response.mean[0, shots.distinct, 0]),
+        )
+        if environment == 0 and lambda_hz == PAPERS_LAMBDA_HZ:
+            lambda_hz = (
+                _SHRINKAGE * template_of(settings.recovery).amplitude_hz * np.sum(matrix**2) / matrix.shape[1]
+            )
+        field_hz = solve_dense_lasso(matrix, measurements.values_hz - silent_hz, lambda_hz)
+        predicted_hz = silent_hz + matrix @ field_hz
+        objective = np.sum((predicted_hz - measurements.values_hz) ** 2) + lambda_hz * np.abs(field_hz).sum()
+        answers.append((objective, Recovery("fista", grid.times_s, field_hz, None, predicted_hz)))
+    return min(answers, key=lambda answer: answer[0])[1]
 
 
-def dst_field(measurements: Measurements, grid: Grid) -> Floats:
+def _dst_field(measurements: Measurements, grid: Grid) -> Floats:
     """The least-squares waveform of least energy. On the grid that is the inverse DST of the mean values."""
     steps = measurements.steps(grid)
     if (steps != np.rint(steps)).any():
@@ -63,30 +102,4 @@ def dst_field(measurements: Measurements, grid: Grid) -> Floats:
     sums_hz = np.bincount(index, measurements.values_hz, grid.points - 1)
     return np.asarray(
         scipy.fft.dst(sums_hz / np.maximum(np.bincount(index, minlength=grid.points - 1), 1), type=1)
-    )
-
-
-def _described(
-    method: str,
-    field_hz: Floats,
-    start: Floats | None,
-    measurements: Measurements,
-    grid: Grid,
-    settings: Settings,
-    *warnings: str,
-) -> Recovery:
-    def predict(kept: Measurements, left_out: Measurements) -> Floats:
-        # The inverse DST predicts nothing that it has not seen, so FISTA speaks for both.
-        return transform(fista_field(kept, grid, settings.recovery.lambda_hz, start), left_out, grid)
-
-    sigmas_hz = expected_sigmas_hz(measurements, grid, settings)
-    return Recovery(
-        method,
-        grid.times_s,
-        field_hz,
-        None,
-        transform(field_hz, measurements, grid),
-        detect_pulses(field_hz, measurements, grid, settings, sigmas_hz),
-        left_out_confidence(measurements, sigmas_hz, predict),
-        warnings,
     )

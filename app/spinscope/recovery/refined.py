@@ -1,128 +1,136 @@
 """`refined`: a sparse waveform of any shape, through the full model of the sensor.
 
-Each shot counts by its expected noise. The model is linearised about the waveform so far, which corrects the
-sin(r)/r response, and the prior does not shrink what it keeps.
+The model is linearised about the waveform so far, which corrects the sensor's saturation, and the prior does
+not shrink what it keeps. The rig and its noise are learnt along with the waveform.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
 from spinscope.grid import Grid
 from spinscope.recovery.bursts import Bursts
-from spinscope.recovery.confidence import FEWEST_SHOTS, share_predicted
-from spinscope.recovery.detection import detect_pulses
+from spinscope.recovery.comparison import Comparison
+from spinscope.recovery.likelihood import FREEDOM, update_noises, whitened, whitener
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.noise import (
-    counting_sigmas,
-    log_student,
-    polarisations,
-    radians_per_hz,
-    student_weights,
-)
-from spinscope.recovery.result import Recovery
-from spinscope.recovery.sensor_model import Response, SensorModel
-from spinscope.recovery.transforms import refuse_huge_matrix, transform
+from spinscope.recovery.pulses.diagnosis import misfits
+from spinscope.recovery.pulses.estimator import mean_waveform_hz
+from spinscope.recovery.pulses.listing import unsuitable_template
+from spinscope.recovery.pulses.posterior import infer
+from spinscope.recovery.pulses.problem import Problem
+from spinscope.recovery.result import Progress, Recovery
+from spinscope.recovery.transforms import refuse_too_many, sample_fields
+from spinscope.sensor import rig as at
 from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
-_TRIAL_DOUBTS, _FINAL_DOUBTS = (0.25, 0.15, 0.08), (0.05, 0.04, 0.04)
-"""For each linearisation, its error as a share of the signal. Only the best environment goes on."""
+_DOUBTS = (0.25, 0.15, 0.08, 0.05, 0.04, 0.04, 0.04)
+"""For each linearisation, its error as a share of the signal."""
 _ROUNDS = 6
 _ALIASING = 0.09
 """Detail above the grid's band moves the samples of a burst by about this share of its size."""
+_QUIET_SHOT = 0.01
+"""Added to each variance when the signal's power is first guessed, so that no one shot decides it."""
 
 
-def recover_refined(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
+def recover_refined(
+    measurements: Measurements, grid: Grid, settings: Settings, progress: Progress | None
+) -> Recovery:
     if len(measurements) == 0:
         return Recovery("refined", grid.times_s, np.zeros(grid.points - 1), None, np.empty(0))
-    refuse_huge_matrix(len(measurements), grid, "the refined method", entries_a_point=2)
-    model = SensorModel(measurements.kind, measurements.positions, grid, settings)
-    scale = radians_per_hz(measurements, grid, settings)
-    data, counting_variance = (
-        polarisations(measurements, grid),
-        counting_sigmas(measurements, grid, settings) ** 2,
-    )
-    fits = [_Fit(model, index, data, counting_variance) for index in range(len(model.environments))]
-    fit = max(fits, key=lambda each: each.advance(_TRIAL_DOUBTS))
-    fit.advance(_FINAL_DOUBTS)
-
-    field_hz, response = fit.bursts.mean, fit.respond(fit.bursts.mean)
-    sigmas = np.sqrt(response.variance[0] + counting_variance)
-    # What a linear sensor would have read, so that pulses are listed as for the other estimators.
-    straightened = replace(
-        measurements, values_hz=transform(field_hz, measurements, grid) + fit.errors / scale
-    )
+    refuse_too_many(len(measurements), grid, "the refined method")
+    fit = _Fit(measurements, settings, progress)
+    for doubt in _DOUBTS:
+        fit.advance(doubt)
+    field_hz = fit.bursts.mean
     nearby_hz2 = np.convolve(np.pad(field_hz**2, 1), np.ones(3) / 3, "valid")
-    signal = data - fit.respond(0 * field_hz).mean[0]
-    return Recovery(
-        "refined",
-        grid.times_s,
-        field_hz,
-        np.sqrt(fit.bursts.variance + _ALIASING**2 * nearby_hz2),
-        response.mean[0] / scale,
-        detect_pulses(field_hz, straightened, grid, settings, sigmas / scale),
-        share_predicted(signal / sigmas, fit.errors / sigmas) if len(data) >= FEWEST_SHOTS else None,
-    )
+    sigma_hz = np.sqrt(fit.bursts.variance + _ALIASING**2 * nearby_hz2 + fit.rig_variance_hz2())
+    predicted = fit.compare().response.mean[0, fit.shots.distinct, 0]
+    return Recovery("refined", grid.times_s, field_hz, sigma_hz, fit.shots.values_hz(predicted))
 
 
 class _Fit:
-    """The waveform, in one environment."""
+    def __init__(self, measurements: Measurements, settings: Settings, progress: Progress | None) -> None:
+        """Starts from the rig and waveform that the pulses' fit found, unless that fit is no good."""
+        if unsuitable_template(settings):
+            self.problem = Problem(measurements, settings)
+            self.start, trusted = self.problem.silence().take([0]), False
+        else:
+            posterior = infer(measurements, settings, progress)
+            self.problem, self.start = posterior.problem, posterior.best
+            trusted = not any(misfit.voids_list for misfit in misfits(posterior))
+        self.progress, self.shots = progress, self.problem.shots
+        self.samples = sample_fields(self.shots.grid, self.shots.model.cells)
+        self.departures = self.start.departures * trusted
+        # Noise that the pulses' fit needed may be signal of another shape.
+        self.log_noises = self.shots.prior.usual_log_noises[None].copy()
+        self.log_noises[:, :2] = self.start.log_noises[:, :2] if trusted else self.log_noises[:, :2]
 
-    def __init__(self, model: SensorModel, environment: int, data: Floats, counting_variance: Floats) -> None:
-        self.model, self.data, self.counting_variance = model, data, counting_variance
-        self.environment = np.array([environment])
-        self.usual_hz, self.spread_hz = (each[0] for each in model.background_prior(self.environment))
-        self.background_hz = self.usual_hz
-        self.response = self.respond(np.zeros(model.grid.points - 1))
-        self.silence = self.response.mean[0]
-        weights = 1 / (self.response.variance[0] + counting_variance + 0.01)
-        steady = self.respond(np.zeros(model.grid.points - 1), steady=True)
-        whole, coherent = (
-            (each.by_scale[0] ** 2 + each.by_phase[0] ** 2).T * model.grid.step_s**2 / 2
-            for each in (steady, self.response)
+        self.field_hz = np.zeros(self.shots.grid.points - 1)
+        silent = self.compare()
+        weights = 1 / (silent.scatter[0].sum(axis=1)[:, 0, 0] + self.shots.counting[:, 0, 0] + _QUIET_SHOT)
+        squares = np.minimum(silent.errors[0] ** 2, 1) + np.diagonal(self.shots.counting, axis1=1, axis2=2)
+        self.power = np.average(squares, axis=0, weights=weights) * [1, self.shots.readings - 1] + 1e-8
+        """Of the signal, in each reading."""
+        gain = np.average(np.sum(self._matrix(silent)[:, 0] ** 2, axis=1), weights=weights)
+        self.bursts = Bursts(len(self.field_hz), self.power[0] / max(gain, 1e-30))
+        self.field_hz = mean_waveform_hz(posterior)[0] if trusted else self.field_hz
+        self.weights = np.ones(len(self.shots))
+
+    def compare(self) -> Comparison:
+        signal_hz = (self.field_hz @ self.samples).reshape(1, -1, 2)
+        return self.shots.compare(self.start.environments, self.departures, self.log_noises, signal_hz)
+
+    def advance(self, doubt: float) -> None:
+        if self.progress:
+            self.progress(1, 1)
+        shots, prior, seen = self.shots, self.shots.prior, self.compare()
+        # While the waveform is unsure, so is the scatter that it brings.
+        covariance = shots.counting + seen.scatter[0].sum(axis=1) + np.diag(doubt**2 * self.power)
+        whiteners = whitener(covariance)
+        widths = np.ones(shots.departures)
+        widths[: len(prior.directions)] = (
+            prior.weigh(self.departures[:, : len(prior.directions)])[1][0] ** -0.5
         )
-        self.scatter = np.maximum(whole - coherent, 0)
-        """[shot, sample]: the variance for each Hz^2 of signal, as the bias error shifts the Rabi phase."""
-        self.gain = whole.sum(axis=1)
-        self.power = float(np.average((data - self.silence) ** 2 + counting_variance, weights=weights))
-        self.bursts = Bursts(model.grid.points - 1, self.power / np.average(self.gain, weights=weights))
-        self.errors = np.zeros(len(data))
-        """Of predicting each shot from the others."""
-        self.spread = np.ones(len(data))
+        matrix, by_departure = self._matrix(seen), seen.by_departure[0]
+        data = seen.errors[0] + matrix @ self.field_hz + by_departure @ self.departures[0]
+        rows = [
+            (whiteners @ each)[:, : shots.readings]
+            for each in (matrix, by_departure * widths, data[..., None])
+        ]
+        matrix, by_departure, data = (each.reshape(-1, each.shape[-1]) for each in rows)
+        noise = np.repeat(1 / self.weights, shots.readings)
+        solved = self.bursts.refine(matrix, by_departure, data[:, 0], noise, _ROUNDS)
+        self.field_hz = self.bursts.mean
+        parameters = np.append(solved.extras * widths, 0.0)[None]
+        self.departures = self.problem.bounded(parameters)[:, :-1]
 
-    def respond(self, field_hz: Floats, *, steady: bool = False) -> Response:
-        grid = self.model.grid
-        return self.model.respond(
-            self.environment,
-            self.background_hz[None],
-            grid.times_s[None],
-            field_hz[None] * grid.step_s,
-            steady=steady,
+        # Each shot's error, as predicted from all the others, shows both the wild shots and the noise.
+        errors, variances = (
+            each.reshape(len(shots), -1) for each in (solved.left_out_errors, solved.left_out_variance)
         )
+        expected = variances - noise.reshape(len(shots), -1) + 1
+        student = (FREEDOM + shots.readings) / (FREEDOM + np.sum(errors**2 / expected, axis=1))
+        self.weights = np.minimum(student, 1)
+        excess = np.zeros((1, len(shots), 2, 2))
+        for reading in range(shots.readings):
+            excess[0, :, reading, reading] = (student * (errors**2 / expected)[:, reading] - 1) / expected[
+                :, reading
+            ]
+        offsets, spreads = self.log_noises - prior.usual_log_noises, prior.log_spreads[None]
+        change = update_noises(whitened(seen.scatter, whiteners[None]), excess, offsets, spreads)[0]
+        self.log_noises = np.clip(self.log_noises + np.minimum(change, 1), *prior.log_bounds)
 
-    def missing_hz2(self, response: Response) -> float:
-        """The mean square of a signal that would account for the errors that the noise does not."""
-        weights = 1 / (response.variance[0] + self.counting_variance + 0.01)
-        excess = self.errors**2 - response.variance[0] - self.counting_variance
-        return max(float(weights @ excess / (weights @ self.gain)), 0.0)
+    def rig_variance_hz2(self) -> Floats:
+        """From not knowing the contrast, which scales the waveform, or the Rabi frequency, which stretches
+        it.
+        """
+        prior, grid, covariance = self.shots.prior, self.shots.grid, self.start.covariances[0]
+        contrast = covariance[at.CONTRAST, at.CONTRAST] * prior.directions[at.CONTRAST, at.CONTRAST] ** 2
+        stretch = covariance[at.RABI_SCALE, at.RABI_SCALE] * self.problem.clock_per_departure**2
+        slope = np.gradient(self.field_hz, grid.step_s)
+        return np.asarray(contrast * self.field_hz**2 + stretch * (grid.times_s * slope) ** 2)
 
-    def advance(self, doubts: tuple[float, ...]) -> float:
-        """Returns the log probability of each shot given the others, summed."""
-        for doubt in doubts:
-            response = self.respond(self.bursts.mean) if self.bursts.mean.any() else self.response
-            matrix, by_background = (
-                response.by_scale[0].T * self.model.grid.step_s,
-                response.by_background[0].T,
-            )
-            linear = matrix @ self.bursts.mean + by_background @ (self.background_hz - self.usual_hz)
-            noise = response.variance[0] + self.counting_variance + doubt**2 * self.power
-            noise += self.scatter @ np.maximum(self.bursts.variance, self.missing_hz2(response))
-            noise /= np.minimum(student_weights(self.errors, self.spread) * self.spread, 1)
-            solved = self.bursts.refine(
-                matrix, by_background * self.spread_hz, self.data - response.mean[0] + linear, noise, _ROUNDS
-            )
-            self.background_hz = self.usual_hz + self.spread_hz * solved.extras
-            self.errors = solved.left_out_errors
-            self.spread = solved.left_out_variance - noise + response.variance[0] + self.counting_variance
-        return float(log_student(self.errors, self.spread).sum() - solved.extras @ solved.extras / 2)
+    def _matrix(self, seen: Comparison) -> Floats:
+        """[measurement, reading, sample]."""
+        sensing = seen.response.by_field[0]
+        by_sample = (self.samples @ sensing.reshape(2 * len(sensing), -1).T).T
+        return np.asarray(by_sample.reshape(len(sensing), 2, -1)[self.shots.distinct])

@@ -45,3 +45,6 @@ class Recovery:
     """The weakest pulse of the expected shape that these shots would have found."""
     set_aside: tuple[int, ...] = ()
     """The places, among the measurements, of those that the others show to be wild."""
+    noise_hz: Floats | None = None
+    """How far each measurement is expected to be from its prediction, with the noise that the shots showed.
+    """

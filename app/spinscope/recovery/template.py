@@ -6,11 +6,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from spinscope.grid import Grid
+from spinscope.sensor.cells import Cells
 from spinscope.settings.recovery import RecoverySettings
 from spinscope_physics.arrays import Floats
 from spinscope_physics.units import NT_PER_HZ
 
-_NODES_A_PANEL = 8
+_TABLE_POINTS = 4097
 
 
 @dataclass(frozen=True)
@@ -36,21 +37,50 @@ class Template:
         return self.field_hz(np.arange(count, dtype=np.float64) * grid.step_s)
 
     @cached_property
-    def core_s(self) -> tuple[float, float]:
-        """The times between which all but 2% of the energy lies."""
-        time_s = np.linspace(0, self.duration_s, 2001)
-        energy = np.cumsum(self.field_hz(time_s) ** 2)
-        first, last = time_s[np.searchsorted(energy, energy[-1] * np.array([0.01, 0.99]))]
-        return float(first), float(last)
+    def _table(self) -> Floats:
+        """Rows: the time, the field, and the field's first and second integrals."""
+        time_s = np.linspace(0, self.duration_s, _TABLE_POINTS)
+        rows = [time_s, self.field_hz(time_s)]
+        for _ in range(2):
+            rows.append(np.append(0.0, np.cumsum(rows[-1][1:] + rows[-1][:-1]) * time_s[1] / 2))
+        return np.array(rows)
 
-    @property
+    @cached_property
+    def energy_hz2_s(self) -> float:
+        return float(np.mean(self._table[1] ** 2) * self.duration_s)
+
+    @cached_property
+    def centre_s(self) -> float:
+        """The middle of its energy. Shots fix this time even where they leave the length loose."""
+        return float(np.average(self._table[0], weights=self._table[1] ** 2))
+
+    @cached_property
     def width_s(self) -> float:
-        return self.core_s[1] - self.core_s[0]
+        """Of the part that holds all but 2% of the energy."""
+        energy = np.cumsum(self._table[1] ** 2)
+        return float(np.ptp(self._table[0][np.searchsorted(energy, energy[-1] * np.array([0.01, 0.99]))]))
 
-    def spectrum(self, frequencies_hz: Floats, grid: Grid) -> np.ndarray:
-        """The integral of b(t) exp(2 pi i f t) dt."""
-        times_s, areas = quadrature(self, grid)
-        return np.asarray(np.exp(2j * np.pi * np.outer(frequencies_hz, times_s)) @ areas)
+    def margin_s(self, grid: Grid) -> float:
+        """A pulse's centre lies at least this far within the window, and twice as far from another's."""
+        return min(self.width_s, grid.duration_s) / 4
+
+    def on_cells(self, cells: Cells, centres_s: Floats, stretches: Floats) -> Floats:
+        """[3, ..., cell, 2]: copies of it, and their derivatives by the centre and by the log of
+        the stretch.
+        """
+        stretch = stretches[..., None]
+        since_s = (cells.edges_s - centres_s[..., None]) / stretch
+        own_s = since_s + self.centre_s
+        place = np.clip(own_s / self.duration_s, 0, 1) * (_TABLE_POINTS - 1)
+        below = np.minimum(place.astype(np.intp), _TABLE_POINTS - 2)
+        low, high = self._table[1:].take(below, axis=1), self._table[1:].take(below + 1, axis=1)
+        field, once, twice = low + (place - below) * (high - low)
+        field *= (own_s > 0) & (own_s < self.duration_s)
+        twice += once * np.maximum(own_s - self.duration_s, 0)
+        return cells.from_integrals(
+            np.array([stretch * once, -field, stretch * (once - since_s * field)]),
+            np.array([stretch**2 * twice, -stretch * once, stretch**2 * (2 * twice - since_s * once)]),
+        )
 
 
 def template_of(settings: RecoverySettings) -> Template:
@@ -59,25 +89,15 @@ def template_of(settings: RecoverySettings) -> Template:
 
 @lru_cache(maxsize=8)
 def _shared(template: Template) -> Template:
-    """The first of its equals, whose core is already worked out."""
+    """The first of its equals, whose table is already worked out."""
     return template
 
 
 @lru_cache(maxsize=8)
-def quadrature(template: Template, grid: Grid) -> tuple[Floats, Floats]:
-    """Times, and areas in Hz s, whose sum against any g(t) within the grid's band is the integral of b g.
-
-    Gauss-Legendre nodes, 8 for each 4 steps of the grid. Each area is b integrated against its node's
-    Lagrange polynomial, so a template may have corners or detail finer than the nodes.
-    """
-    panels = max(1, int(np.ceil(template.duration_s / (4 * grid.step_s) - 1e-9)))
-    half_s = template.duration_s / panels / 2
-    centres_s = (2 * np.arange(panels)[:, None] + 1) * half_s
-    legendre = np.polynomial.legendre
-    nodes, (fine, fine_weights) = legendre.leggauss(_NODES_A_PANEL)[0], legendre.leggauss(96)
-    lagrange = legendre.legvander(fine, _NODES_A_PANEL - 1) @ np.linalg.inv(
-        legendre.legvander(nodes, _NODES_A_PANEL - 1)
-    )
-    areas = (template.field_hz(centres_s + half_s * fine) * fine_weights * half_s) @ lagrange
-    busy = np.abs(areas).sum(axis=1) >= 2e-3 * np.abs(areas).sum(axis=1).max()
-    return (centres_s + half_s * nodes)[busy].ravel(), areas[busy].ravel()
+def fringe_s(template: Template, grid: Grid) -> float:
+    """The period at which the template's timing is sharpest. Rival starts lie about this far apart."""
+    frequencies_hz = np.linspace(0, grid.points * grid.step_hz, 100)[1:]
+    time_s = np.linspace(0, template.duration_s, 512)
+    spectrum = np.exp(2j * np.pi * np.outer(frequencies_hz, time_s)) @ template.field_hz(time_s)
+    sharpness = np.abs(spectrum * frequencies_hz) ** 2 + 1e-300
+    return float(np.average(frequencies_hz**2, weights=sharpness) ** -0.5)

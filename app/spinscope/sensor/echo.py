@@ -8,6 +8,8 @@ from spinscope.grid import Grid
 from spinscope.sensor.shots import RfPulse, Shot, pi_half
 from spinscope.settings.schema import Settings
 
+ECHO_BAND = (0.15, 0.95)
+"""The Rabi frequencies that a planner may choose, as shares of the grid's highest."""
 LONGEST_FIXED_AXIS_S = 8e-3
 """Beyond this, the quadratic shift twists a spin that is dressed about one axis until it reads nothing."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from spinscope.grid import Grid
 from spinscope.recovery.estimators import resolve_method
 from spinscope.recovery.measurements import Kind, Measurements
-from spinscope.sensor.echo import echo_shot
+from spinscope.sensor.echo import ECHO_BAND, echo_shot
 from spinscope.sensor.shots import Shot, usual_shot
 from spinscope.settings.keys import suggestion
 from spinscope.settings.loading import SettingError
@@ -57,15 +57,15 @@ class Protocol:
         """For an adaptive run: the most telling shot after these, or None once the answer is sure."""
         from spinscope.recovery.planning import choose_next
 
-        frequency_hz = choose_next(measurements, settings.grid.build(), settings, seed)
-        return None if frequency_hz is None else self.shot(frequency_hz, settings)
+        return choose_next(measurements, settings, seed)
 
     def hardest_shots(self, settings: Settings) -> list[Shot]:
         """Those that ask the most of the instruments, among all that `next_shot` may choose."""
         if not self.adaptive:
             return []
-        frequencies_hz = settings.grid.build().frequencies_hz
-        return [self.shot(float(frequencies_hz[-1]), settings)]
+        highest_hz = float(settings.grid.build().frequencies_hz[-1])
+        # The slowest echo runs furthest past the sensing time.
+        return [self.shot(share * highest_hz, settings) for share in (1.0, ECHO_BAND[0])]
 
 
 def _any_frequencies(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
@@ -87,6 +87,12 @@ def _informative(count: int, grid: Grid, settings: Settings, rng: np.random.Gene
     return informative_frequencies(count, grid, settings, rng)
 
 
+def _informative_echoes(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
+    from spinscope.recovery.planning import informative_echoes
+
+    return informative_echoes(count, grid, settings, rng)
+
+
 PROTOCOLS = {
     "compressive": Protocol(
         "Sine coefficients at random frequencies.", "sine", _any_frequencies, choose_echo=_any_echoes
@@ -96,14 +102,14 @@ PROTOCOLS = {
         "The field at every time, one short window a shot.", "ramsey", _any_times, complete=True
     ),
     "informative": Protocol(
-        "Sine coefficients where noise is low.", "sine", _informative, choose_echo=_any_echoes
+        "Sine coefficients where noise is low.", "sine", _informative, choose_echo=_informative_echoes
     ),
     "adaptive": Protocol(
         "Each frequency follows from the shots so far. Stops once sure.",
         "sine",
         _informative,
         adaptive=True,
-        choose_echo=_any_echoes,
+        choose_echo=_informative_echoes,
     ),
     "cosine": Protocol("Cosine coefficients at random frequencies.", "cosine", _any_frequencies),
     "power": Protocol("The spectral power at every frequency.", "power", _any_frequencies, complete=True),

@@ -10,6 +10,7 @@ from spinscope_physics.records import Record
 from spinscope_physics.units import NT_PER_HZ
 
 MAX_TEMPLATE_SAMPLES = 400
+PAPERS_LAMBDA_HZ = 1.04
 
 
 class RecoverySettings(Record):
@@ -19,7 +20,13 @@ class RecoverySettings(Record):
         default="auto",
         description="fista, dst, refined, pulses, ramsey or spectrum. auto follows the protocol.",
     )
-    lambda_hz: float = Field(default=1.04, ge=0, description="FISTA's weight on the l1 norm.")
+    lambda_hz: float = Field(
+        default=PAPERS_LAMBDA_HZ,
+        ge=0,
+        description=(
+            "FISTA's weight on the l1 norm. Left at the paper's, echo and array shots choose their own."
+        ),
+    )
     pulse_us: float = Field(default=200.0, ge=1, le=1e7, description="Length of the pulse to look for.")
     pulse_nt: float = Field(default=142.8, ge=1e-3, le=1e6, description="Its usual peak field.")
     template: tuple[float, ...] = Field(

@@ -86,8 +86,6 @@ class Analyst:
             self._on_news()
 
     def _serve(self, request: Request) -> View:
-        from spinscope.recovery.noise import expected_sigmas_hz
-
         model = self._model_for(request)
         self._choose(model, request)
         self._outdated |= model.refresh(lambda done, total: self._progress(request, done, total))
@@ -113,9 +111,9 @@ class Analyst:
             if selected is None
             else self._picture(model, selected.number, name_of(selected.number, every)),
             regions=tuple(selected.reading.regions) if selected and selected.reading else model.regions,
-            noise_hz=expected_sigmas_hz(
-                snapshot.measurements, snapshot.settings.grid.build(), snapshot.settings
-            ),
+            noise_hz=snapshot.measurements.sigmas_hz
+            if (noise := snapshot.recovery.noise_hz) is None
+            else noise,
             history=self._history.known(snapshot) if request.wants_history else (),
         )
         self._outdated = False

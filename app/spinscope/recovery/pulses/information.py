@@ -1,61 +1,65 @@
 """What one more shot would tell, and whether one is needed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from spinscope.recovery.noise import log_normal
-from spinscope.recovery.pulses.posterior import Posterior, unknown_variances
-from spinscope.recovery.sensor_model import SensorModel
-from spinscope.settings.schema import Settings
+from spinscope.recovery.pulses.listing import verdict_on
+from spinscope.recovery.pulses.posterior import Posterior
+from spinscope.recovery.pulses.problem import joined_jacobian
+from spinscope.recovery.pulses.pulse_prior import log_normal
+from spinscope.recovery.pulses.search import pulse_columns
+from spinscope.sensor.model import SensorModel
+from spinscope.sensor.shots import Shot
 from spinscope_physics.arrays import Floats
 
-_WORK = 400_000
-"""Guesses x kicks x lanes."""
-_MOST_GUESSES, _FEWEST_GUESSES = 30, 4
-_OUTCOMES = np.linspace(-1.1, 1.1, 89)
-_SHARP_ENOUGH = 0.6
-"""The s.d. of a start, in steps of the scan: 7 us for the paper's pulse."""
+_WORK, _MOST_GUESSES, _FEWEST_GUESSES = 150_000, 16, 4
+"""The work is the guesses times the candidate shots times the cells."""
+_SHARP_ENOUGH = 1 / 25
+"""The s.d. of a pulse's centre, in fringes: 7 us for the paper's pulse."""
 _WORTH_OF_DETAIL = 0.3
 """What sharpening an answer counts for, beside telling it from its rivals."""
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 
 def is_sure(posterior: Posterior, confidence: float) -> bool:
-    best = posterior.best
-    start_variances = np.diagonal(best.covariance[0])[2 : 2 + best.count]
-    sharp = (start_variances <= (_SHARP_ENOUGH * posterior.problem.step_s) ** 2).all()
-    return bool(sharp and posterior.agreement()[0] >= confidence)
+    """An unsure Rabi frequency does not count against it, for more shots would not mend that."""
+    problem, verdict = posterior.problem, verdict_on(posterior)
+    variances = np.diagonal(posterior.best.covariances[0])[problem.shots.departures + 1 :: 2][verdict.listed]
+    return bool(verdict.chance >= confidence and (variances <= (_SHARP_ENOUGH * problem.fringe_s) ** 2).all())
 
 
-def expected_information(posterior: Posterior, frequencies_hz: Floats, settings: Settings) -> Floats:
-    """For each frequency, the mutual information in nats between its shot and the answer.
+def expected_information(posterior: Posterior, candidates: Sequence[Shot]) -> Floats:
+    """For each shot, the mutual information in nats between its polarisation and the answer.
 
     That is the entropy of the predicted polarisation, less what would be left were the answer known.
     """
-    problem = posterior.problem
-    model = SensorModel("sine", frequencies_hz, problem.grid, settings)
-    work = (
-        max(posterior.best.count, 1) * problem.kicks.shape[1] * len(frequencies_hz) * len(model.shots.bias_hz)
-    )
-    count = int(np.clip(_WORK // work, _FEWEST_GUESSES, _MOST_GUESSES))
-    floor = np.sort(np.concatenate([level.log_evidence for level in posterior.levels]))[-count:][0]
-    parts = []
-    for level in posterior.levels:
-        if len(guesses := level.take(level.log_evidence >= floor)):
-            response, jacobian = problem.respond(guesses, model)
-            noise = response.variance + np.median(problem.counting_variance)
-            spread = noise + np.sum(jacobian * (guesses.covariance @ jacobian), axis=1)
-            parts.append((posterior.probabilities(guesses), response.mean, spread, noise))
-    weights, means, spreads, noises = (np.concatenate(each) for each in zip(*parts, strict=True))
+    problem, shots = posterior.problem, posterior.problem.shots
+    model = SensorModel(candidates, shots.settings, harmonics=shots.prior.harmonics)
+    count = int(np.clip(_WORK // (len(model) * model.cells.count), _FEWEST_GUESSES, _MOST_GUESSES))
+    rows = np.flatnonzero(posterior.guesses.counts >= 0)[:count]
+    guesses = posterior.guesses.take(rows) if len(rows) else problem.silence()
+    weights = posterior.probabilities[rows] if len(rows) else np.zeros(len(guesses))
+    signals_hz, slopes_hz = problem.fields_hz(guesses, model.cells)
+    response = model.respond(problem.rigs(guesses), signals_hz)
+    jacobian = joined_jacobian(response.by_rig @ shots.prior.directions.T, response.by_fields(slopes_hz))[
+        :, :, 0
+    ]
+    noises = response.covariance[:, :, 0, 0] + np.median(shots.counting[:, 0, 0])
+    spreads = noises + np.sum(jacobian @ guesses.covariances * jacobian, axis=2)
     left = _WORTH_OF_DETAIL * np.log(noises) + (1 - _WORTH_OF_DETAIL) * np.log(spreads)
 
-    # All the other answers together are a broad guess about zero.
-    others, usual_noise = max(1 - weights.sum(), 1e-6), np.mean(noises, axis=0)
-    power = np.abs(2 * np.pi * problem.template.spectrum(frequencies_hz, problem.grid)) ** 2 / 2
-    broad = log_normal(_OUTCOMES, (usual_noise + unknown_variances(power)[1])[:, None])
-    blur = (_OUTCOMES[1] - _OUTCOMES[0]) ** 2 / 2
-    sharp = log_normal(_OUTCOMES - means[:, :, None], np.maximum(spreads, blur)[:, :, None])
-    density = np.tensordot(weights, np.exp(np.maximum(sharp, -50)), 1) + others * np.exp(broad) + 1e-30
-    shares = density / density.sum(axis=1, keepdims=True)
-    entropy = -np.sum(shares * np.log(shares / (_OUTCOMES[1] - _OUTCOMES[0])), axis=1)
+    # All the other answers together are the best one with a pulse somewhere else.
+    columns = pulse_columns(problem.template, problem.grid, model.cells, response.by_field[0, :, 0], 1.0)[1]
+    power = np.mean(columns**2, axis=0)
+    weights = np.append(weights, max(1 - weights.sum(), 1e-6))
+    means = np.vstack([response.mean[:, :, 0], np.zeros(len(model))])
+    sds = np.sqrt(np.vstack([spreads, noises[0] + 1.5 * power / (1 + 3 * power)]))
+    outcomes = means[:, :, None] + sds[:, :, None] * _NODES
+    densities = np.exp(log_normal(outcomes[:, None] - means[:, :, None], sds[:, :, None]))
+    entropy = (
+        -weights @ (np.log(np.einsum("j,ijsn->isn", weights, densities) + 1e-300) @ _WEIGHTS) / _WEIGHTS.sum()
+    )
     return np.asarray(
-        entropy - (weights @ left + others * np.log(usual_noise) + np.log(2 * np.pi * np.e)) / 2
+        entropy - (weights @ np.vstack([left, np.log(noises[0])]) + np.log(2 * np.pi * np.e)) / 2
     )

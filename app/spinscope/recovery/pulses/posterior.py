@@ -1,131 +1,238 @@
 """How probable each answer is, over every number of pulses."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp
+from numpy.typing import NDArray
 
-from spinscope.grid import Grid
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.noise import log_normal
-from spinscope.recovery.pulses.fit import polish
-from spinscope.recovery.pulses.problem import Guesses, Problem
-from spinscope.recovery.pulses.search import Beam, grow
-from spinscope.recovery.transforms import refuse_huge_matrix
+from spinscope.recovery.pulses.fit import distinct, polish, unexplained
+from spinscope.recovery.pulses.guesses import UNEXPLAINED, Guesses
+from spinscope.recovery.pulses.problem import Problem
+from spinscope.recovery.pulses.pulse_prior import log_prior_of_count, weigh_scales
+from spinscope.recovery.pulses.search import Linear, beam_search, most_pulses, valleys
+from spinscope.recovery.result import Progress
+from spinscope.sensor import rig as at
 from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
-SEARCHED_PULSES = 3
-"""Up to this many are always tried."""
-MOST_PULSES = 24
-_FIT_WORK = 150_000
-"""Guesses x kicks x lanes, for one round of the fit."""
-_MOST_GUESSES, _FEWEST_GUESSES, _GROWN = 60, 6, 3
-_UNKNOWN_PRIOR = 0.12
-"""Of a signal that is none of the guesses: pulses that the search missed, or another shape."""
-_NEGLIGIBLE = 12.0
+_SIZES = ((1.0, 0.25, 0.85), (0.0, 1.5, 0.15))
+"""The searches: for pulses of about the template's size, and of any.
+
+Each has a mean scale, an s.d. and a chance.
+"""
+_FIT_WORK, _MOST_FITTED, _FEWEST_FITTED = 60_000, 40, 5
+"""The work is the guesses times the shots times the cells."""
+_WORTH_FITTING = 7.0
+"""A guess is fitted if its rough log probability is within this of the best."""
+_NEGLIGIBLE = 10.0
 """A guess whose log evidence is this far below the best is dropped."""
-_WEAK_SCALE = 0.3
-"""A pulse below this share of the template's amplitude does not make two answers differ."""
+_FURTHER_SCALES = np.concatenate([-np.geomspace(4, 0.02, 40), np.geomspace(0.02, 4, 60)])
+_RABI_TRIALS = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5]) * 0.0045
+"""Errors of the Rabi frequency to try. A fit finds one that is within half of their spacing."""
+_ENOUGH_TO_RETHINK = 12
+"""With fewer shots, a fitted rig or length is too loose to search with."""
 
 
 @dataclass(frozen=True)
 class Posterior:
     problem: Problem
-    levels: tuple[Guesses, ...]
-    """Only those that matter."""
-    log_total: float
-    unknown: float
-    """The probability that no guess is right."""
+    guesses: Guesses
+    """Those that matter, best first."""
+    near_best: Linear
+    log_further: float
+    """The evidence for the best guess with one more pulse, summed over the places that no other guess has."""
 
-    def probabilities(self, level: Guesses) -> Floats:
-        return np.exp(level.log_evidence - self.log_total)
+    @cached_property
+    def probabilities(self) -> Floats:
+        total = np.logaddexp.reduce([*self.guesses.log_evidence, self.log_further])
+        return np.asarray(np.exp(self.guesses.log_evidence - total))
 
-    @property
+    @cached_property
     def best(self) -> Guesses:
-        return max(self.levels, key=lambda level: level.log_evidence[0]).take(slice(1))
+        return self.guesses.take(slice(1))
 
-    def agreement(self) -> tuple[float, Floats]:
-        """The probability that the best answer is right as a whole, and that each of its pulses is."""
-        best = self.best
-        whole, each = 0.0, np.zeros(best.count)
-        for level in self.levels:
-            near, probabilities = self.matches(level), self.probabilities(level)
-            found, expected = near.any(axis=2), near.any(axis=1)
-            agrees = (found | (np.abs(best.scales) < _WEAK_SCALE)).all(axis=1)
-            agrees &= (expected | (np.abs(level.scales) < _WEAK_SCALE)).all(axis=1)
-            whole, each = whole + float(probabilities @ agrees), each + probabilities @ found
-        return min(float(whole), 1.0), each
+    @cached_property
+    def matches(self) -> NDArray[np.bool_]:
+        """[guess, pulse of the best, pulse of the guess]: whether they are the same pulse."""
+        guesses, best = self.guesses, self.best
+        near = np.abs(best.centres_s[0][:, None] - guesses.centres_s[:, None, :]) < self.problem.tolerance_s
+        return np.asarray(near & (best.scales[0][:, None] * guesses.scales[:, None, :] > 0))
 
-    def matches(self, level: Guesses) -> np.ndarray:
-        """[guess, pulse of the best answer, pulse of the guess]: whether they are the same pulse."""
-        best = self.best
-        near = np.abs(best.starts_s[0][:, None] - level.starts_s[:, None, :]) < 3 * self.problem.step_s
-        return np.asarray(near & (best.scales[0][:, None] * level.scales[:, None, :] > 0))
+    def chance_of_each(self) -> Floats:
+        """That each pulse of the best guess is there."""
+        return np.asarray(self.probabilities @ self.matches.any(axis=2) + 1 - self.probabilities.sum())
+
+    def chance_of_exactly(self, listed: NDArray[np.bool_]) -> float:
+        """That those of the best guess's pulses are there, and no others."""
+        agrees = self.matches[:, listed].any(axis=2).all(axis=1) & (self.guesses.counts == listed.sum())
+        return min(float(self.probabilities @ agrees), 1.0)
 
 
-def infer(measurements: Measurements, grid: Grid, settings: Settings) -> Posterior:
-    refuse_huge_matrix(len(measurements), grid, "the pulses method", entries_a_point=8)
-    problem = Problem(measurements, grid, settings)
-    environments = np.arange(len(problem.model.environments))
-    beams = [Beam(problem, int(environment)) for environment in environments]
-    silence = Guesses.untried(environments, problem.model.background_prior(environments)[0])
-    levels, log_unknown = [polish(problem, silence, -np.inf)], _log_unknown(beams)
-    while _may_gain(levels, len(measurements), log_unknown) and len(
-        guesses := _next_guesses(problem, beams, levels[-1])
-    ):
-        levels.append(polish(problem, guesses, max(level.log_evidence[0] for level in levels)))
-    log_total = float(logsumexp(np.concatenate([[log_unknown], *(level.log_evidence for level in levels)])))
-    floor = max(level.log_evidence[0] for level in levels) - _NEGLIGIBLE
-    kept = tuple(level.take(level.log_evidence > floor) for level in levels if level.log_evidence[0] > floor)
-    return Posterior(problem, kept, log_total, float(np.exp(log_unknown - log_total)))
+_latest: list[tuple[tuple[object, ...], Posterior]] = []
 
 
-def _may_gain(levels: list[Guesses], shots: int, log_unknown: float) -> bool:
-    """Whether to try one more pulse: while the last one or two helped, or nothing yet explains the shots."""
-    count, evidence = len(levels), [level.log_evidence[0] for level in levels]
-    if count <= SEARCHED_PULSES:
-        return shots > 0
-    best = int(np.argmax(evidence))
-    helped = best >= max(SEARCHED_PULSES, count - 2) and 3 * count <= shots
-    lost = max(evidence) < log_unknown and count <= min(shots // 5, 3 * SEARCHED_PULSES)
-    return count <= MOST_PULSES and (helped or lost)
+def infer(measurements: Measurements, settings: Settings, progress: Progress | None = None) -> Posterior:
+    """The latest answer is kept, since the planner, each estimator and each view ask about the same shots."""
+    parts = (each.tobytes() if isinstance(each, np.ndarray) else each for each in vars(measurements).values())
+    key = (*parts, settings.replace(recovery=settings.recovery.replace(method="auto")))
+    for known, posterior in list(_latest):
+        if known == key:
+            return posterior
+    posterior = _infer(Problem(measurements, settings, progress))
+    _latest[:] = [(key, posterior)]
+    return posterior
 
 
-def _next_guesses(problem: Problem, beams: list[Beam], previous: Guesses) -> Guesses:
-    """With one more pulse than `previous`: from the beams, and from growing its best."""
-    lanes = len(problem.data) * len(problem.model.shots.bias_hz)
-    work = (previous.count + 1) * problem.kicks.shape[1] * lanes
-    count = int(np.clip(_FIT_WORK // work, _FEWEST_GUESSES, _MOST_GUESSES))
-    parameters, costs = zip(*(beam.extend(count) for beam in beams), strict=True)
-    environments = np.repeat(np.arange(len(beams)), [len(each) for each in costs])
-    # The scan cannot move the background, so every environment keeps its best however it ranks.
-    firsts = np.unique(environments, return_index=True)[1]
-    every_cost = np.concatenate(costs)
-    ranked = np.argsort(every_cost, kind="stable")[:count]
-    kept = np.union1d(
-        ranked[every_cost[ranked] < min(beam.least_cost for beam in beams) + _NEGLIGIBLE], firsts
+def _infer(problem: Problem) -> Posterior:
+    silence = problem.silence()
+    starts = [silence.take([row]) for row in range(len(silence))]
+    fresh = Guesses.joined([silence, unexplained(silence), *_searched(problem, starts, _SIZES)])
+    posterior = _grown(problem, distinct(polish(problem, fresh), problem))
+    if len(problem.shots) >= _ENOUGH_TO_RETHINK and _is_unexpected(posterior):
+        posterior = _with_rivals(posterior, _searched_again(posterior))
+    if problem.rabi_clock and len(problem.shots) >= _ENOUGH_TO_RETHINK // 2:
+        posterior = _with_rivals(posterior, _at_other_rabi_scales(posterior), only_if_better=True)
+    return posterior
+
+
+def _searched(
+    problem: Problem, starts: list[Guesses], sizes: tuple[tuple[float, float, float], ...]
+) -> list[Guesses]:
+    """The most promising guesses from each start, which is a rig with no pulse."""
+    work = len(problem.shots.model) * problem.shots.model.cells.count
+    keep, found = int(np.clip(_FIT_WORK // work, _FEWEST_FITTED, _MOST_FITTED)), []
+    for start in starts:
+        problem.report_progress()
+        linear = Linear.about(problem, start, whole_signal=True)
+        trials = linear.trials()
+        levels = [
+            replace(guesses, log_evidence=scores + math.log(chance))
+            for scale, sd, chance in sizes
+            for guesses, scores in beam_search(linear, trials, scale, sd, keep)
+        ]
+        guesses = distinct(Guesses.joined([start.take(slice(0)), *levels]), problem)
+        # Scores from two starts do not compare, and those for two counts only roughly.
+        wanted = np.zeros(0, bool)
+        if len(guesses):
+            wanted = guesses.log_evidence > guesses.log_evidence[0] - _WORTH_FITTING
+            wanted[max(keep // len(starts), 2) :] = False
+            counts, firsts = np.unique(guesses.counts, return_index=True)
+            wanted[firsts[np.isin(guesses.counts[0] - counts, (1, 2))]] = True
+        found.append(guesses.take(wanted))
+    return found
+
+
+def _grown(problem: Problem, guesses: Guesses) -> Posterior:
+    """Try the best guess with a pulse more and a pulse less, until it stays the best."""
+    for _ in range(most_pulses(len(problem.shots)) + 2):
+        best, log_best = guesses.take(slice(1)), guesses.log_evidence[0]
+        linear = Linear.about(problem, best)
+        more, log_further = _with_one_more(linear, guesses)
+        rivals = Guesses.joined([more, _with_one_fewer(best, guesses, problem)])
+        if len(rivals):
+            guesses = distinct(Guesses.joined([guesses, polish(problem, rivals, log_best)]), problem)
+        if guesses.log_evidence[0] < log_best + 0.5 and guesses.counts[0] == best.counts[0]:
+            break
+    kept = guesses.take(guesses.log_evidence > guesses.log_evidence[0] - _NEGLIGIBLE)
+    return Posterior(problem, kept, linear, log_further)
+
+
+def _with_one_more(linear: Linear, guesses: Guesses) -> tuple[Guesses, float]:
+    """The best guess with a further pulse at the few likeliest places, and the evidence for all the other
+    places.
+    """
+    problem, best = linear.problem, linear.guess
+    count = max(int(best.counts[0]), 0)
+    centres_s, columns = linear.trials()
+    overlaps, norms = linear.overlaps(columns)
+    scales = np.column_stack([best.scales.repeat(len(_FURTHER_SCALES), axis=0), _FURTHER_SCALES])
+    log_prior = (
+        weigh_scales(scales, np.ones(scales.shape, bool))[0] - weigh_scales(best.scales, best.present)[0]
     )
-    grown = grow(problem, previous.take(slice(1)), _GROWN)
-    return Guesses.untried(
-        np.append(environments[kept], previous.environment[:1].repeat(len(grown))),
-        np.vstack([np.vstack(parameters)[kept], grown]),
+    log_prior += np.diff(log_prior_of_count(np.array([count, count + 1]), problem.span_s)) + np.log(
+        np.abs(_FURTHER_SCALES) * 0.1 * problem.span_s / len(centres_s)
     )
-
-
-def unknown_variances(power: Floats) -> Floats:
-    """[case, shot]: signals of several strengths, with the template's spectrum or with a flat one."""
-    strengths = np.array([[0.25], [1.0], [2.0], [4.0]])
-    variances = np.vstack(
-        [strengths[1:] * power, strengths[:2] * np.full(len(power), power.max(initial=0.0))]
+    log_odds = log_prior + _FURTHER_SCALES * (overlaps[:, None] - _FURTHER_SCALES * norms[:, None] / 2)
+    costs = -np.logaddexp.reduce(log_odds, axis=1) if len(centres_s) else np.zeros(0)
+    gap_s = 2 * problem.margin_s * math.exp(best.log_stretches[0])
+    costs[(np.abs(centres_s[:, None] - best.centres_s) < gap_s).any(axis=1)] = np.inf
+    # Places that a known guess has are counted with that guess.
+    known = guesses.take((guesses.counts == count + 1) & (guesses.environments == best.environments[0]))
+    apart_s = np.abs(known.centres_s[:, :, None] - best.centres_s[0])
+    known_s = known.centres_s[(apart_s < problem.tolerance_s).any(axis=1).all(axis=1)].ravel()
+    costs[(np.abs(centres_s[:, None] - known_s) < problem.tolerance_s).any(axis=1)] = np.inf
+    peaks = valleys(costs)
+    peaks = peaks[np.argsort(costs[peaks], kind="stable")[:3]]
+    # The noise has grown to cover whatever is missing, so a pulse may do far better than it seems to here.
+    peaks = peaks[(costs[peaks] < _WORTH_FITTING) & (count < most_pulses(len(problem.shots)))]
+    sizes = _FURTHER_SCALES[log_odds[peaks].argmax(axis=1)]
+    more = best.with_pulses(
+        np.column_stack([best.centres_s.repeat(len(peaks), axis=0), centres_s[peaks]]),
+        np.column_stack([best.scales.repeat(len(peaks), axis=0), sizes]),
     )
-    # The sensor saturates: |P| stays below 1.
-    return np.asarray(variances / (1 + 2 * variances))
+    costs[(np.abs(centres_s[:, None] - centres_s[peaks]) < problem.tolerance_s).any(axis=1)] = np.inf
+    further = -math.inf if best.counts[0] == UNEXPLAINED else np.logaddexp.reduce(-costs, initial=-np.inf)
+    return more, float(best.log_evidence[0] + further)
 
 
-def _log_unknown(beams: list[Beam]) -> float:
-    """The evidence for a signal of which nothing is known but its rough size."""
-    cases = [
-        log_normal(beam.shots[0], beam.shots[1] + unknown_variances(beam.power)).sum(axis=1) for beam in beams
-    ]
-    return float(np.log(_UNKNOWN_PRIOR) + logsumexp(cases) - np.log(np.size(cases)))
+def _with_one_fewer(best: Guesses, guesses: Guesses, problem: Problem) -> Guesses:
+    """The best guess without its least certain pulse, unless that pulse is beyond doubt."""
+    sigmas = np.sqrt(np.diagonal(best.covariances[0])[problem.shots.departures + 2 :: 2])
+    margins = np.abs(best.scales[0]) / sigmas
+    if len(margins) < 2 or margins.min() > 8:
+        return best.take(slice(0))
+    kept = np.arange(len(margins)) != margins.argmin()
+    return best.with_pulses(best.centres_s[:, kept], best.scales[:, kept])
+
+
+def _is_unexpected(posterior: Posterior) -> bool:
+    """Whether the first search, with the expected rig and pulse, may have been misled."""
+    best, prior = posterior.best, posterior.problem.shots.prior
+    noisier = (best.log_noises[0] - prior.usual_log_noises).max() > 1.5
+    other_pulse = abs(best.log_stretches[0]) > 0.25 or (np.abs(best.scales - 1) > 0.6).any()
+    return bool(noisier or other_pulse or posterior.probabilities[0] < 0.9)
+
+
+def _searched_again(posterior: Posterior) -> Guesses:
+    """With the rig, length and size that the best guess found.
+
+    Also that guess, stronger, in case it saturates.
+    """
+    best, prior = posterior.best, posterior.problem.shots.prior
+    log_noises = best.log_noises.copy()
+    log_noises[:, 2:] = (log_noises[:, 2:] + prior.usual_log_noises[2:]) / 2
+    start = replace(best.with_pulses(np.zeros((1, 0)), np.zeros((1, 0))), log_noises=log_noises)
+    typical = float(np.median(best.scales)) if best.counts[0] > 0 else 1.0
+    found = Guesses.joined(_searched(posterior.problem, [start], ((typical, 0.3 * abs(typical), 1.0),)))
+    if np.mean(posterior.problem.shots.polarisations**2) < 0.1:
+        return found
+    some = found.take(np.unique(found.counts, return_index=True)[1])
+    return Guesses.joined([found, *(replace(some, scales=some.scales * factor) for factor in (1.7, 2.6))])
+
+
+def _at_other_rabi_scales(posterior: Posterior) -> Guesses:
+    """The best guess at the other Rabi frequency that suits it most, if that comes close.
+
+    Only the ends of the window tell them apart, through the bias and the mains. That is too rugged for a fit.
+    """
+    problem, best = posterior.problem, posterior.best
+    trials = best.take(np.zeros(len(_RABI_TRIALS), np.intp))
+    trials.departures[:, at.RABI_SCALE] = (
+        _RABI_TRIALS / problem.shots.prior.directions[at.RABI_SCALE, at.RABI_SCALE]
+    )
+    return trials
+
+
+def _with_rivals(posterior: Posterior, rivals: Guesses, *, only_if_better: bool = False) -> Posterior:
+    problem, log_best = posterior.problem, posterior.guesses.log_evidence[0]
+    if len(rivals) == 0:
+        return posterior
+    rivals = polish(problem, rivals, log_best)
+    guesses = distinct(Guesses.joined([posterior.guesses, rivals]), problem)
+    if guesses.log_evidence[0] > log_best + 0.5:
+        return _grown(problem, guesses)
+    kept = guesses.take(guesses.log_evidence > log_best - _NEGLIGIBLE)
+    return posterior if only_if_better else replace(posterior, guesses=kept)

@@ -1,119 +1,218 @@
-"""Where pulses might be. These are rough guesses, for the fit to settle."""
+"""Where pulses might be, with the sensor taken as linear about one guess.
+
+The fit then settles these places.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy.fft
 
-from spinscope.recovery.pulses.problem import Guesses, Problem
-from spinscope.recovery.pulses.scan import scan, valleys
-from spinscope_physics.arrays import Floats
+from spinscope.grid import Grid
+from spinscope.recovery.likelihood import judge_errors, whitener
+from spinscope.recovery.pulses.guesses import Guesses
+from spinscope.recovery.pulses.problem import Problem
+from spinscope.recovery.pulses.pulse_prior import log_prior_of_count
+from spinscope.recovery.template import Template, fringe_s
+from spinscope.sensor import rig as at
+from spinscope.sensor.cells import Cells
+from spinscope_physics.arrays import Floats, Indices
 
-Complexes = NDArray[np.complex128]
-Indices = NDArray[np.intp]
-
-_ROUGHNESS = 0.02
-"""The scan's variance for each squared turn: from amplitudes, starts between its steps, and its model."""
-_SCAN_WORK = 2_000_000
-"""Parents x starts x shots, for one scan."""
-_MOST_PARENTS, _FEWEST_PARENTS = 200, 12
-_COST_OF_A_PULSE, _HOPELESS = 3.0, 10.0
-
-
-def probe(problem: Problem, guess: Guesses, *, steady: bool = False) -> tuple[Complexes, Floats, Floats]:
-    """Beside one guess, the turn Z [shot, start] of a further weak pulse, which adds Im Z to P.
-
-    Also the guess's own P and its variance. The model is asked every other grid step; in between, Z only
-    turns at the Rabi frequency.
-    """
-    grid, frequencies_hz = problem.grid, problem.model.frequencies_hz
-    knots_s = np.linspace(0, grid.duration_s, grid.points // 2 + 1)
-    times_s = np.append(knots_s, guess.starts_s[0][:, None] + problem.kicks[0])
-    areas = np.append(0 * knots_s, guess.scales[0][:, None] * problem.kicks[1])
-    response = problem.model.respond(
-        guess.environment, guess.parameters[:, :2], times_s[None], areas[None], steady=steady
-    )
-    at_knots = (response.by_phase + 1j * response.by_scale)[0, : len(knots_s)].T
-    at_knots *= np.exp(-2j * np.pi * np.outer(frequencies_hz, knots_s))
-    middles_s = problem.trial_starts_s + sum(problem.template.core_s) / 2
-    nearest = np.clip(np.rint(middles_s / knots_s[1]).astype(np.intp), 0, len(knots_s) - 1)
-    return at_knots[:, nearest] * problem.phasors, response.mean[0], response.variance[0]
+_TRIALS_A_FRINGE = 14
+_ROUGHNESS = 0.15
+"""The linear model's error, as a share of the signal: from saturation, and from starts between the trials."""
+_BEAM_WORK, _WIDEST_BEAM, _NARROWEST_BEAM = 300_000, 100, 12
+"""The work is the beam's width times the trials times the shots."""
+_NOISE_FREEDOM = 8.0
+"""The expected noise counts for this many readings, beside the scatter that a guess leaves."""
+_HOPELESS = 12.0
+"""A guess whose log probability is this far below the best of its count is dropped."""
 
 
-def grow(problem: Problem, guess: Guesses, count: int) -> Floats:
-    """Parameters of the guess with one more pulse, of whatever amplitude best explains what is left."""
-    turns, mean, variance = probe(problem, guess)
-    errors, variance = problem.data - mean, variance + problem.counting_variance
-    # What is left may be several pulses, which are noise to the one being placed.
-    power = np.mean(turns.imag**2, axis=1)
-    unexplained = max(np.sum(errors**2 - variance), 0) / (power.sum() + 1e-12)
-    weights = 1 / (variance + 0.5 * unexplained * power)
-    overlaps, norms = (weights * errors) @ turns.imag, weights @ turns.imag**2 + 1
-    starts_s = problem.trial_starts_s
-    costs = -(overlaps**2) / norms
-    costs[(np.abs(starts_s[:, None] - guess.starts_s) < problem.gap_s).any(axis=1)] = np.inf
-    best = _least(costs[None], valleys(costs[None]), count)[1]
-    old = guess.parameters.repeat(len(best), axis=0)
-    before, after = np.hsplit(old, [2 + guess.count])
-    return np.column_stack([before, starts_s[best], after, (overlaps / norms)[best]])
+@dataclass(frozen=True)
+class Linear:
+    """The shots near one guess: errors = slopes x (any small change) + noise of variance 1."""
 
+    problem: Problem
+    guess: Guesses
+    errors: Floats
+    """[reading]: each measurement's two, one after the other."""
+    sensing: Floats
+    """[reading, cell, 2]: the slopes by the field."""
+    absorbed: Floats
+    """[n, reading]: changes of the guess's own parameters take the part along these out of anything added."""
+    sound: Floats
+    """The chance, for each measurement, that it is not wild."""
+    variances: Floats
+    """Of each measurement's P."""
+    polarisations: Floats
+    """The guess's own."""
 
-class Beam:
-    """A beam search in one environment, over pulses of the usual amplitude. Each call adds one pulse."""
-
-    def __init__(self, problem: Problem, environment: int) -> None:
-        self.problem, self.environment = problem, environment
-        self.background_hz = problem.model.background_prior(np.array([environment]))[0]
-        silence = Guesses.untried(np.array([environment]), self.background_hz)
-        turns, mean, variance = probe(problem, silence)
-        strength = np.abs(probe(problem, silence, steady=True)[0]) ** 2
-        scatter = np.maximum(strength - np.abs(turns) ** 2, 0) / 2 + _ROUGHNESS * strength
-        # Beyond a radian or so, the scan's model of the response is of little use.
-        scatter += np.minimum((strength / 4) ** 3, 10)
-        self.table = np.array([turns.real, turns.imag, scatter])
-        self.power = np.minimum(np.mean(strength, axis=1) / 2, 1)
-        self.shots = np.array(
-            [problem.data - mean, variance + problem.counting_variance, scatter.mean(axis=1)]
+    @classmethod
+    def about(cls, problem: Problem, guess: Guesses, *, whole_signal: bool = False) -> Self:
+        """With `whole_signal` the guess has no pulses, and the errors are the signal itself."""
+        shots, (seen, jacobian) = problem.shots, problem.compare(guess)
+        errors, covariance = seen.errors[0], shots.counting + seen.scatter[0].sum(axis=1)
+        sensing, variances = seen.response.by_field[0, shots.distinct], covariance[:, 0, 0].copy()
+        if whole_signal:
+            errors, covariance = _straightened(problem, guess, errors, covariance, sensing)
+        whiteners = whitener(covariance)
+        _, weights, sound = judge_errors((whiteners @ errors[..., None])[..., 0], whiteners, shots.readings)
+        if not whole_signal:
+            whiteners *= np.sqrt(np.minimum(weights, 1))[:, None, None]
+        slopes = (whiteners @ jacobian[0]).reshape(2 * len(shots), -1)
+        precision = problem.prior(guess).precision[0]
+        units = np.diag(precision) ** -0.5
+        root = np.linalg.cholesky((slopes.T @ slopes + precision) * np.outer(units, units))
+        white = whiteners.astype(np.float32) @ sensing.reshape(len(shots), 2, -1)
+        return cls(
+            problem,
+            guess,
+            (whiteners @ errors[..., None]).ravel(),
+            white.reshape(2 * len(shots), -1, 2),
+            np.linalg.solve(root, (slopes * units).T),
+            sound,
+            variances,
+            seen.response.mean[0, shots.distinct, 0],
         )
-        weights = self.power / (self.shots[1] + self.power) ** 2
-        seen = weights @ (self.shots[0] ** 2 - self.shots[1]) / (weights @ self.power + 1e-12)
-        # The sensor saturates, so several pulses show less than their power.
-        self.apparent_pulses = float(seen * (1 + seen / 2))
-        self.parents: Indices = np.zeros((1, 0), dtype=np.intp)
-        self._open_costs: Floats | None = None
-        self.least_cost = float(np.sum(self.shots[0] ** 2 / self.shots[1] + np.log(self.shots[1])) / 2)
-        """Of any guess so far, less the price of the pulses that it does without."""
 
-    def extend(self, count: int) -> tuple[Floats, Floats]:
-        """Parameters and costs of up to `count` of the best guesses."""
-        if self._open_costs is not None:
-            self.parents = self._next_parents(self._open_costs)
-        costs = np.empty((2, len(self.parents), self.table.shape[2]))
-        gap = int(np.ceil(self.problem.gap_s / self.problem.step_s))
-        to_come = np.clip(self.apparent_pulses - self.parents.shape[1] - 1, 0.7, 2.5)
-        scan(self.parents, self.table, np.vstack([self.shots, to_come * self.power]), gap, costs)
-        starts, least = self._best(costs[0], valleys(costs[0]), count, cell=4)
-        self._open_costs, self.least_cost = costs[1], least.min(initial=self.least_cost - _COST_OF_A_PULSE)
-        background_hz = self.background_hz.repeat(len(starts), axis=0)
-        return np.hstack([background_hz, self.problem.trial_starts_s[starts], np.ones(starts.shape)]), least
+    def trials(self, stretch: float | None = None) -> tuple[Floats, Floats]:
+        """Centres all over the window, and what one more pulse at each would add [trial, reading]."""
+        problem, stretch = self.problem, stretch or math.exp(self.guess.log_stretches[0])
+        centres_s, columns = pulse_columns(
+            problem.template, problem.grid, problem.shots.model.cells, self.sensing, stretch
+        )
+        return centres_s * self.problem.clock_rates(self.guess)[0], columns
 
-    def _next_parents(self, costs: Floats) -> Indices:
-        width = int(np.clip(_SCAN_WORK // max(self.table[0].size, 1), _FEWEST_PARENTS, _MOST_PARENTS))
+    def overlaps(self, columns: Floats) -> tuple[Floats, Floats]:
+        """Each column's product with the errors and with itself, once the guess has absorbed what it can."""
+        taken = columns @ self.absorbed.T.astype(np.float32)
+        with_errors = columns @ self.errors - taken @ (self.absorbed @ self.errors)
+        return with_errors, np.maximum(np.sum(columns**2, axis=1) - np.sum(taken**2, axis=1), 1e-12)
+
+
+def pulse_columns(
+    template: Template, grid: Grid, cells: Cells, sensing: Floats, stretch: float
+) -> tuple[Floats, Floats]:
+    """Trial centres, and the response [trial, row] of each row of `sensing` to a pulse there: a correlation,
+    by FFT.
+    """
+    half = min(math.ceil(template.duration_s * stretch / cells.width_s) + 1, cells.count)
+    stride = max(1, round(2 * fringe_s(template, grid) / _TRIALS_A_FRINGE / cells.width_s))
+    # Two copies, half a cell apart, give a trial at every half cell.
+    around = Cells(-half * cells.width_s, cells.width_s, 2 * half)
+    copies = template.on_cells(around, np.array([0.0, cells.width_s / 2]), np.full(2, stretch))[0]
+    size = scipy.fft.next_fast_len(cells.count + 2 * half, real=True)
+    spectra = scipy.fft.rfft(sensing.swapaxes(1, 2), size)
+    kernels = scipy.fft.rfft(copies[:, ::-1].swapaxes(1, 2).astype(np.float32), size)
+    sums = scipy.fft.irfft(spectra[:, None, 0] * kernels[:, 0] + spectra[:, None, 1] * kernels[:, 1], size)
+    halves = np.arange(0, 2 * cells.count, stride)
+    centres_s = cells.first_s + halves * cells.width_s / 2
+    reach_s = grid.duration_s / 2 - template.margin_s(grid) + stride * cells.width_s / 4
+    inside = np.abs(centres_s - grid.duration_s / 2) <= reach_s
+    return centres_s[inside], np.ascontiguousarray(
+        sums[:, halves[inside] % 2, halves[inside] // 2 + half - 1].T
+    )
+
+
+def _straightened(
+    problem: Problem, guess: Guesses, errors: Floats, covariance: Floats, sensing: Floats
+) -> tuple[Floats, Floats]:
+    """What a linear sensor would have read, and its covariance with the linear model's own error."""
+    columns = pulse_columns(
+        problem.template,
+        problem.grid,
+        problem.shots.model.cells,
+        sensing.reshape(-1, *sensing.shape[2:]),
+        math.exp(guess.log_stretches[0]),
+    )[1]
+    power = np.mean(columns**2, axis=0, dtype=np.float64).reshape(-1, 2)
+    weights = power[:, 0] / (covariance[:, 0, 0] + power[:, 0]) ** 2
+    power *= max(weights @ (errors[:, 0] ** 2 - covariance[:, 0, 0]) / (weights @ power[:, 0] + 1e-300), 0.0)
+    # P = S sin(r) / r, where r^2 is S^2 and about as much again in the quadrature that is not read.
+    contrast = problem.rigs(guess)[0, at.CONTRAST]
+    turned = np.arcsin(np.clip(errors[:, 0] / contrast, -0.9, 0.9)) * (1 + np.minimum(power[:, 0], 1.0) / 4)
+    doubt = _ROUGHNESS**2 * power + (power[:, [0]] * [0.3, 0.15]) ** 2
+    straight = np.column_stack([contrast * turned, errors[:, 1]])
+    return straight, covariance + doubt[:, :, None] * np.eye(2)
+
+
+def valleys(costs: Floats) -> Indices:
+    """The flat indices of the finite local minima of each row."""
+    lowest = costs < np.inf
+    lowest[..., 1:] &= costs[..., 1:] <= costs[..., :-1]
+    lowest[..., :-1] &= costs[..., :-1] < costs[..., 1:]
+    return np.flatnonzero(lowest)
+
+
+def beam_search(
+    linear: Linear, trials: tuple[Floats, Floats], scale: float, scale_sd: float, keep: int
+) -> list[tuple[Guesses, Floats]]:
+    """For one pulse, two, and so on while they help: up to `keep` guesses, with rough log probabilities.
+
+    Each pulse's scale is Gaussian and is integrated out, so adding one to a guess is a rank-one update.
+    """
+    problem, (centres_s, columns) = linear.problem, trials
+    shots, step_s = len(problem.shots), problem.fringe_s / _TRIALS_A_FRINGE
+    width = int(np.clip(_BEAM_WORK // (len(centres_s) * shots), _NARROWEST_BEAM, _WIDEST_BEAM))
+    taken = columns @ linear.absorbed.T.astype(np.float32)
+    overlaps, norms = (each[None].astype(np.float32) for each in linear.overlaps(columns))
+    squares = np.array([linear.errors @ linear.errors - np.sum((linear.absorbed @ linear.errors) ** 2)])
+    occam, factors = np.zeros(1), np.zeros((1, 0, len(centres_s)), np.float32)
+    places, scales = np.zeros((1, 0), np.intp), np.zeros((1, 0))
+    free = np.ones((1, len(centres_s)), bool)
+    gap_s = 2 * problem.margin_s * math.exp(linear.guess.log_stretches[0])
+    found: list[tuple[Guesses, Floats]] = []
+    for count in range(1, most_pulses(shots) + 1):
+        looseness, surplus = 1 + scale_sd**2 * norms, overlaps - scale * norms
+        left = squares[:, None] - (scale * (overlaps + surplus) + scale_sd**2 * surplus**2 / looseness)
+        penalty = occam[:, None] + np.log(looseness) / 2
+        costs = (
+            (shots * problem.shots.readings + _NOISE_FREEDOM)
+            / 2
+            * np.log(_NOISE_FREEDOM + np.maximum(left, 0))
+        )
+        costs = np.where(free, costs + penalty, np.inf)
         # A first pulse's valley is moved by the pulses still to come, so its slopes are kept too.
-        places = valleys(costs) if self.parents.size else np.arange(costs.size)
-        parents, least = self._best(costs, places, width, cell=1)
-        return np.asarray(parents[least < least.min(initial=np.inf) + _HOPELESS])
+        order = valleys(costs) if count > 1 else np.arange(costs.size)
+        order = order[np.argsort(costs.ravel()[order], kind="stable")[: 3 * width]]
+        parent, place = np.divmod(order[costs.ravel()[order] < costs.min() + _HOPELESS], len(centres_s))
+        parent, place = (
+            each[_firsts(np.column_stack([places[parent], place]), 1)[:width]] for each in (parent, place)
+        )
+        if len(parent) == 0:
+            break
+        sizes = scale + scale_sd**2 * surplus[parent, place] / looseness[parent, place]
+        places, scales = np.column_stack([places[parent], place]), np.column_stack([scales[parent], sizes])
+        best = _firsts(places, 4)[:keep]
+        prior = log_prior_of_count(np.array(count), problem.span_s) + count * math.log(step_s)
+        guesses = linear.guess.with_pulses(centres_s[places[best]], scales[best])
+        found.append((guesses, prior - costs[parent, place][best]))
+        if count >= SEARCHED_PULSES and np.argmax([scores[0] for _, scores in found]) < count - 1:
+            break
+        factors = factors[parent]
+        shared = columns[place] @ columns.T - taken[place] @ taken.T
+        shared -= np.einsum("bk,bkj->bj", factors[np.arange(len(place)), :, place], factors)
+        factor = shared * (scale_sd / np.sqrt(looseness[parent, place]))[:, None]
+        overlaps = overlaps[parent] - sizes[:, None].astype(np.float32) * shared
+        norms, factors = np.maximum(norms[parent] - factor**2, 0), np.hstack([factors, factor[:, None]])
+        squares, occam = left[parent, place], penalty[parent, place]
+        free = free[parent] & (np.abs(centres_s - centres_s[place, None]) >= gap_s)
+    return found
 
-    def _best(self, costs: Floats, places: Indices, count: int, cell: int) -> tuple[Indices, Floats]:
-        """No two in one cell of that many steps."""
-        parent, start = _least(costs, places, count * (2 + cell))
-        starts = np.sort(np.column_stack([self.parents[parent], start]), axis=1)
-        # With many pulses this overflows, and is then a hash.
-        keys = (starts // cell) @ (1_000_003 ** np.arange(starts.shape[1]))
-        firsts = np.sort(np.unique(keys, return_index=True)[1])[:count]
-        return starts[firsts], costs[parent, start][firsts]
+
+SEARCHED_PULSES, MOST_PULSES = 3, 24
+"""Up to the first number are always tried, and more only while they help."""
 
 
-def _least(costs: Floats, places: Indices, count: int) -> tuple[Indices, Indices]:
-    """Rows and columns of the least costs among those flat indices, in order."""
-    if len(places) > count:
-        places = places[np.argpartition(costs.ravel()[places], count)[:count]]
-    return np.divmod(places[np.argsort(costs.ravel()[places], kind="stable")], costs.shape[1])
+def most_pulses(shots: int) -> int:
+    return min(max(SEARCHED_PULSES, shots // 3), MOST_PULSES)
+
+
+def _firsts(places: Indices, cell: int) -> Indices:
+    """The rows that are unlike every earlier one, with places rounded to that many trials."""
+    # With many pulses this overflows, and is then a hash.
+    keys = (np.sort(places, axis=1) // cell) @ (1_000_003 ** np.arange(places.shape[1]))
+    return np.sort(np.unique(keys, return_index=True)[1])

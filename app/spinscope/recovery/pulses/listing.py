@@ -1,0 +1,149 @@
+"""The list of pulses that every method reports, how sure it is, and how weak a pulse could be missing from
+it.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import erf
+
+from spinscope.recovery.measurements import Measurements
+from spinscope.recovery.pulses.diagnosis import misfits, remarks
+from spinscope.recovery.pulses.posterior import Posterior, infer
+from spinscope.recovery.pulses.pulse_prior import weigh_scales
+from spinscope.recovery.result import FoundPulse, Progress, Recovery
+from spinscope.recovery.template import template_of
+from spinscope.recovery.transforms import most_modelled_shots
+from spinscope.sensor import rig as at
+from spinscope.settings.schema import Settings
+from spinscope_physics.units import NT_PER_HZ
+
+LISTED_CHANCE = 0.6
+SURE = 0.9
+"""A result that is less sure than this says so."""
+_WEAKEST_WORTH_A_WORD = 0.15
+"""With no pulse found, a detection limit above this share of the expected pulse is a warning."""
+_SET_ASIDE = 0.1
+_FOUND_SIGMAS = 1.3
+"""A pulse at the detection limit is found nine times in ten, at all but the worst tenth of the times."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    listed: np.ndarray
+    """Which of the best guess's pulses."""
+    chance: float
+    """That they are the pulses, and each on the right fringe."""
+    misfits: tuple[str, ...]
+
+
+def verdict_on(posterior: Posterior) -> Verdict:
+    found = misfits(posterior)
+    listed = (posterior.chance_of_each() >= LISTED_CHANCE) & (not any(each.voids_list for each in found))
+    chance = 0.0 if found else posterior.chance_of_exactly(listed)
+    return Verdict(listed, chance, tuple(each.message for each in found))
+
+
+def with_listing(
+    recovery: Recovery, measurements: Measurements, settings: Settings, progress: Progress | None
+) -> Recovery:
+    """The pulses come from the shots through the sensor model, whichever method drew the waveform."""
+    if len(measurements) == 0:
+        return recovery
+    if problem := unsuitable_template(settings):
+        return replace(recovery, warnings=(*recovery.warnings, problem))
+    used = measurements.take(slice(most_modelled_shots(settings.grid.build())))
+    posterior = infer(used, settings, progress)
+    verdict, linear = verdict_on(posterior), posterior.near_best
+    pulses = sorted(
+        (_pulse(posterior, index) for index in np.flatnonzero(verdict.listed)), key=lambda p: p.start_s
+    )
+    # A start that is on the right fringe may still be too far off, above all if the Rabi frequency is unsure.
+    tolerance_s = posterior.problem.tolerance_s * max(1.0, math.exp(posterior.best.log_stretches[0]))
+    in_place = [erf(tolerance_s / (math.sqrt(2) * (pulse.start_sigma_s or 0.0))) for pulse in pulses]
+    confidence, limit_hz = verdict.chance * float(np.prod(in_place)), detection_limit_hz(posterior)
+    wild = tuple(np.flatnonzero(linear.sound < _SET_ASIDE).tolist())
+
+    warnings = [*recovery.warnings, *verdict.misfits, *remarks(posterior, pulses, wild)]
+    if len(used) < len(measurements):
+        warnings.append(
+            f"The pulses are listed from the first {len(used)} shots, the most that this grid allows."
+        )
+    if not verdict.misfits and confidence < SURE:
+        warnings.append(
+            f"The list of pulses is not sure: it is right with a chance of {confidence:.0%}. Take more shots."
+        )
+    if (
+        not (verdict.misfits or pulses)
+        and limit_hz > _WEAKEST_WORTH_A_WORD * posterior.problem.template.amplitude_hz
+    ):
+        warnings.append(
+            f"A pulse under {limit_hz * NT_PER_HZ:.3g} nT could have been missed. "
+            "More shots would lower that."
+        )
+    shots = posterior.problem.shots
+    spread_hz = np.abs(shots.values_hz(np.sqrt(linear.variances)))
+    return replace(
+        recovery,
+        pulses=tuple(pulses),
+        confidence=confidence,
+        warnings=tuple(warnings),
+        detection_limit_hz=limit_hz,
+        set_aside=wild,
+        noise_hz=np.append(spread_hz, measurements.sigmas_hz[len(used) :]),
+    )
+
+
+def unsuitable_template(settings: Settings) -> str:
+    width_s, duration_s = template_of(settings.recovery).width_s, settings.grid.build().duration_s
+    if width_s <= duration_s:
+        return ""
+    return (
+        "No pulses are listed, for recovery.pulse_us = "
+        f"{settings.recovery.pulse_us:g} does not fit in the sensing "
+        f"time of {duration_s * 1e3:g} ms. Shorten it, or raise grid.points."
+    )
+
+
+def detection_limit_hz(posterior: Posterior) -> float:
+    """The weakest pulse of the template's shape that would outweigh the odds against there being one."""
+    problem, linear = posterior.problem, posterior.near_best
+    centres_s, columns = linear.trials(stretch=1.0)
+    clear = ~(np.abs(centres_s[:, None] - linear.guess.centres_s) < problem.template.width_s).any(axis=1)
+    norms = linear.overlaps(columns)[1]
+    sigma = 1 / math.sqrt(np.quantile(norms[clear] if clear.any() else norms, 0.1))
+    heights = np.linspace(2, 12, 101)
+    scales = (heights * sigma)[:, None]
+    # Laplace's method, over the pulse's size and over its time, which is known to a fringe over 2 pi heights.
+    log_odds = heights**2 / 2 + weigh_scales(scales, scales > 0)[0]
+    log_odds += np.log(min(sigma, 0.2) * problem.fringe_s / (heights * problem.span_s))
+    enough = log_odds >= math.log(LISTED_CHANCE / (1 - LISTED_CHANCE))
+    height = heights[enough.argmax() if enough.any() else -1]
+    return float((height + _FOUND_SIGMAS) * sigma * problem.template.amplitude_hz)
+
+
+def _pulse(posterior: Posterior, index: int) -> FoundPulse:
+    """One of the best guess's pulses, averaged over all the guesses that have it."""
+    problem, guesses, template = posterior.problem, posterior.guesses, posterior.problem.template
+    rows, which = np.nonzero(posterior.matches[:, index])
+    rig, each = problem.shots.departures, np.arange(len(rows))
+    rates, stretches = problem.clock_rates(guesses)[rows, 0], np.exp(guesses.log_stretches[rows])
+    centres_s = guesses.centres_s[rows, which] / rates
+    values = np.array(
+        [
+            centres_s - stretches * template.centre_s,
+            guesses.scales[rows, which] * template.amplitude_hz,
+            stretches * template.duration_s,
+        ]
+    )
+    slopes = np.zeros((len(rows), 3, guesses.covariances.shape[1]))
+    slopes[:, 0, at.RABI_SCALE] = -problem.clock_per_departure * centres_s / rates
+    slopes[:, 0, rig], slopes[each, 0, rig + 1 + 2 * which] = -stretches * template.centre_s, 1 / rates
+    slopes[each, 1, rig + 2 + 2 * which], slopes[:, 2, rig] = template.amplitude_hz, values[2]
+    variances = np.sum(slopes @ guesses.covariances[rows] * slopes, axis=2).T
+    shares = posterior.probabilities[rows] / posterior.probabilities[rows].sum()
+    means = values @ shares
+    start_s, amplitude_hz, duration_s = means.tolist()
+    sigmas = np.sqrt((variances + (values - means[:, None]) ** 2) @ shares).tolist()
+    return FoundPulse(start_s, amplitude_hz, sigmas[0], sigmas[1], duration_s, sigmas[2])
