@@ -8,7 +8,7 @@ from spinscope.sensor.echo import echo_shot
 from spinscope.sensor.model import SensorModel, readings_of
 from spinscope.sensor.rig import Rig
 from spinscope.sensor.shots import RfPulse, Shot, cosine_shot, power_shot, ramsey_shot, sine_shot
-from spinscope.sequence.compiler import compile_shot
+from spinscope.sequence.compiler import Compiler
 from spinscope.signals import Pulse
 from spinscope.studies.simulation import Simulator
 from spinscope_physics.mains import Mains
@@ -60,7 +60,7 @@ def any_shot(rng):
 @pytest.mark.parametrize("seed", range(8))
 def test_it_agrees_with_the_twins_propagator_on_any_pulses(seed):
     shot, settings = any_shot(np.random.default_rng(seed)), settings_with(limits__rf_peak_v=10)
-    compiled = compile_shot(shot, None, settings)
+    compiled = Compiler(None, settings).compile(shot)
     step_s = 1 / compiled.rf_rate_hz
     time_s = (
         compiled.timeline.time_s(compiled.timeline.rf_trigger)

@@ -24,6 +24,7 @@ def recover(
     """Recover a waveform from each table.
 
     A table has frequency_hz, with n_plus, n_zero and n_minus or with coefficient_nt.
+    Echo shots need rf_pattern.
     A bad table does not stop the others.
     """
     settings = read_settings(settings_file, overrides, recovery__method=method)
@@ -49,7 +50,8 @@ def _recover_table(table: Path, settings: "Settings", as_json: bool) -> None:
     for warning in (*notes, *(f"{table}: {each}" for each in recovery.warnings)):
         tell(f"warning: {warning}")
     if as_json:
-        print_json({"file": str(table), **result_record(recovery, None, len(measurements))})
+        record = result_record(recovery, None, len(measurements))
+        print_json({"file": str(table), **record, "warnings": [*notes, *recovery.warnings]})
         return
     count = len(recovery.pulses)
     confidence = "" if recovery.confidence is None else f", confidence {recovery.confidence:.2f}"

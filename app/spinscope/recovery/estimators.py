@@ -81,7 +81,8 @@ def recover(
 def _waveform(
     measurements: Measurements, grid: Grid, settings: Settings, method: str, progress: Progress | None
 ) -> Recovery:
-    doubts = check_fit(measurements, grid)
+    note = settings.recovery.template_note if settings.recovery.template else ""
+    doubts = (*filter(None, [note]), *check_fit(measurements, grid))
     name = resolve_method(method, measurements.kind, measurements.is_complete(grid))
     function = resolve_name(f"spinscope.recovery.{ESTIMATORS[name].function}")
     recovery: Recovery = function(measurements, grid, settings, progress)

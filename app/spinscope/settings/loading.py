@@ -95,7 +95,7 @@ def apply_changes(settings: Settings, changes: Iterable[Change]) -> Settings:
         section, _, key = name.partition(".")
         sections[section][key] = change.value
     try:
-        return Settings.model_validate(sections)
+        return Settings.model_validate(sections, context=sections)
     except ValidationError as error:
         raise _explain(error, latest) from None
 

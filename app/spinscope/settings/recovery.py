@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
+from spinscope.settings.experiment import SignalSettings
 from spinscope_physics.records import Record
 from spinscope_physics.units import NT_PER_HZ
 
@@ -37,6 +38,9 @@ class RecoverySettings(Record):
     template_file: str = Field(
         default="", description="A table of time and field. Sets template, pulse_us and pulse_nt when read."
     )
+    template_note: str = Field(
+        default="", description="What was assumed in reading that table. Results repeat it."
+    )
     environment: Literal["auto", "paper", "lab"] = Field(
         default="auto",
         description="lab expects mains and the quadratic shift; paper expects neither; auto asks the data.",
@@ -55,10 +59,11 @@ class RecoverySettings(Record):
 
     @model_validator(mode="before")
     @classmethod
-    def _embed_template_file(cls, values: Any) -> Any:
+    def _embed_template_file(cls, values: Any, info: ValidationInfo) -> Any:
         """The samples take the file's place, so that a saved run replays from its folder alone."""
         if isinstance(values, dict) and values.get("template_file"):
-            return {**values, **_template_from(Path(values["template_file"])), "template_file": ""}
+            signal = SignalSettings.model_validate((info.context or {}).get("signal", {}))
+            return {**values, **_template_from(Path(values["template_file"]), signal), "template_file": ""}
         return values
 
     @model_validator(mode="after")
@@ -68,10 +73,10 @@ class RecoverySettings(Record):
         return self
 
 
-def _template_from(path: Path) -> dict[str, Any]:
+def _template_from(path: Path, signal: SignalSettings) -> dict[str, Any]:
     from spinscope.files.waveforms import read_waveform
 
-    trace = read_waveform(path)
+    trace = read_waveform(path, nt_per_v=signal.file_nt_per_v, channel=signal.file_channel)
     present = np.flatnonzero(trace.values_hz)
     if len(present) == 0:
         raise ValueError(f"template_file: the field in {path} is zero throughout")
@@ -86,4 +91,5 @@ def _template_from(path: Path) -> dict[str, Any]:
         "template": tuple(np.round(samples_hz / peak_hz, 5).tolist()),
         "pulse_us": round((trace.times_s[last] - trace.times_s[first]) * 1e6, 6),
         "pulse_nt": round(peak_hz * NT_PER_HZ, 6),
+        "template_note": " ".join(trace.notes),
     }
