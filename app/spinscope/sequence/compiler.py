@@ -94,10 +94,6 @@ class Compiler:
             self.compile(shot)
 
 
-def compile_shot(shot: Shot, signal: Signal | None, settings: Settings) -> CompiledShot:
-    return Compiler(signal, settings).compile(shot)
-
-
 def coil_samples(coil: Signal, settings: Settings) -> tuple[int, Floats]:
     """The volts, and the DAQ sample of the first, counted from the start of sensing."""
     rate_hz, delay_s = settings.daq.sample_rate_hz, settings.calibration.coil_delay_us / 1e6

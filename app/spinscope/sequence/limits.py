@@ -1,16 +1,12 @@
 """What the apparatus can bear and the instruments can play. The compiler holds every shot to it."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from numpy.typing import NDArray
 
 from spinscope.bounds import MAX_DAQ_SAMPLES, MAX_RF_SAMPLES
-from spinscope.sensor.shots import Shot
 from spinscope.sequence.timeline import Timeline
 from spinscope.settings.loading import SettingError
 from spinscope.settings.schema import Settings
-from spinscope.signals import Signal
 from spinscope_drivers.awg.interface import AwgLimits
 from spinscope_drivers.config import LINE_ROLES
 from spinscope_drivers.daq.interface import DaqLimits
@@ -101,15 +97,3 @@ def within_limit(name: str, what: str, value: float, settings: Settings) -> None
         raise SettingError(
             f"limits.{name}", f"{what} would be {value:.4g} {unit}, over limits.{name} = {limit:g}"
         )
-
-
-def check_shots(
-    shots: Iterable[Shot],
-    signal: Signal | None,
-    settings: Settings,
-    awg: AwgLimits | None = None,
-    daq: DaqLimits | None = None,
-) -> None:
-    from spinscope.sequence.compiler import Compiler
-
-    Compiler(signal, settings, awg, daq).check(shots)
