@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from spinscope.imaging.density import optical_density
-from spinscope.imaging.fringes import fringe_free_density
 from spinscope.imaging.loose_shots import count_shots
 from spinscope.imaging.regions import read_regions
 from spinscope.settings.imaging import ImagingSettings
 from tests.support.clouds import read_all
-from tests.support.real_images import real_shots
+from tests.support.real_images import fringe_free_density, real_shots
 from tests.support.twin_images import errors_and_sigmas, twin_shots
 
 _RUN_SHOTS = 60
@@ -60,7 +59,7 @@ def on_real_frames(folder: Path) -> None:
     empty, box = shots["Image_2020_11_24_0146"], np.zeros((512, 512), bool)
     box[244:459, 238:458] = True
     before = optical_density(empty, settings)[box].std()
-    after = fringe_free_density(empty, list(shots.values()), box, settings)[box].std()
+    after = fringe_free_density(empty, list(shots.values()), box, settings).std()
     print(f"fringes: noise in the box falls from {before:.3f} to {after:.3f}, by {1 - after / before:.0%}")
 
     for name in ("eight-bit", "three-page"):

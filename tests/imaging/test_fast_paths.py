@@ -32,7 +32,12 @@ def test_gather(rng):
     through, light, tallies = kernels.gather(atoms, probe, dark, places, STARTS, 50.0, 4000.0)
     a, p, d = (frame[places].astype(float) for frame in (atoms, probe, dark))
     assert np.array_equal([through, light], [a - d, p - d])
-    assert np.array_equal(tallies, [by_span(x) for x in (a - d, p - d, p - d < 50, np.maximum(a, p) >= 4000)])
+    for frame, (tops, ties) in zip((a, p), (tallies[4:6], tallies[6:]), strict=True):
+        assert list(tops) == [span.max(initial=0) for span in np.split(frame, STARTS[1:-1])]
+        assert list(ties) == by_span(frame == np.repeat(tops, np.diff(STARTS)))
+    assert np.array_equal(
+        tallies[:4], [by_span(x) for x in (a - d, p - d, p - d < 50, np.maximum(a, p) >= 4000)]
+    )
 
 
 def test_absorption(rng):

@@ -159,15 +159,17 @@ def test_fringe_removal_shrinks_the_scatter(rng):
 
 
 @pytest.fixture(scope="module")
-def shots():
-    return list(twin_shots(120, seed=0))
+def runs():
+    """Several, since the shots of one run share its probes' noise and its estimate of the fringes."""
+    return [list(twin_shots(40, seed)) for seed in range(4)]
 
 
 @pytest.mark.parametrize(
     ("counting", "gain", "most_scatter"), [("sum", 2.5, 0.005), ("sum", None, 0.005), ("auto", 2.5, 0.0026)]
 )
-def test_on_the_twin_the_quoted_error_is_the_scatter(shots, counting, gain, most_scatter):
-    readings = read_all((shot[0] for shot in shots), counting=counting, electrons_per_count=gain).readings
+def test_on_the_twin_the_quoted_error_is_the_scatter(runs, counting, gain, most_scatter):
+    imagers = (read_all((s[0] for s in run), counting=counting, electrons_per_count=gain) for run in runs)
+    readings, shots = [r for imager in imagers for r in imager.readings], [s for run in runs for s in run]
     for polarisation_or_zero in ((1, 0, -1), (0, 1, 0)):
         errors, sigmas = errors_and_sigmas(readings, shots, np.array(polarisation_or_zero))
         assert abs(errors.mean()) < 0.3 * errors.std() < 0.3 * most_scatter

@@ -4,11 +4,10 @@ import pytest
 from spinscope.imaging.assess import assess
 from spinscope.imaging.density import optical_density
 from spinscope.imaging.frames import Frames
-from spinscope.imaging.fringes import fringe_free_density
 from spinscope.imaging.loose_shots import count_shots
 from spinscope.imaging.regions import Region, read_regions
 from spinscope.settings.imaging import ImagingSettings
-from tests.support.real_images import REAL, needs_real, real_shots
+from tests.support.real_images import REAL, fringe_free_density, needs_real, real_shots
 
 pytestmark = needs_real
 UNKNOWN_CAMERA = ImagingSettings(saturation_counts=None, electrons_per_count=None)
@@ -34,7 +33,7 @@ def test_fringe_removal_quietens_the_empty_shot():
     box[244:459, 238:458] = True
     settings = UNKNOWN_CAMERA.replace(saturation_counts=2410)
     cleaned = fringe_free_density(empty, list(shots.values()), box, settings)
-    assert cleaned[box].std() < 0.75 * optical_density(empty, settings)[box].std()
+    assert cleaned.std() < 0.75 * optical_density(empty, settings)[box].std()
 
 
 def test_a_ring_is_one_cloud():
@@ -65,3 +64,9 @@ def test_the_three_page_cloud_is_found_and_its_swap_is_seen():
     assert not reading.flags
     swapped = Frames(shot[1].probe, shot[1].atoms, shot[1].dark)
     assert assess(swapped, UNKNOWN_CAMERA).flags == ("swapped_frames",)
+
+
+def test_unlike_real_spots_are_summed_not_weighted():
+    folder = REAL / "stern-gerlach"
+    shots, regions = list(real_shots(folder).items())[:5], read_regions(folder / "regions.csv")
+    assert {reading.counting for _, reading in count_shots(shots, UNKNOWN_CAMERA, regions)} == {"sum"}

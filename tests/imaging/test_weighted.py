@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from spinscope.imaging.loose_shots import count_shots
 from spinscope.imaging.regions import format_regions
 from spinscope.imaging.shape_tracking import weighted_moments
+from spinscope.settings.imaging import ImagingSettings
 from tests.support.clouds import Scene, assert_right, read_all
 
 SCENE = Scene(shape=(128, 192), centre=(64, 96), spacing=50, width=7, atoms=3e5, fringes=0.02)
@@ -86,3 +88,10 @@ def test_one_odd_shot_is_summed_and_spoils_no_other():
     scenes = [SCENE] * 17 + [replace(SCENE, stretches=(0.8, 1, 1))] + [SCENE] * 3
     readings = read_all((scene.shot(rng) for scene in scenes), regions=REGIONS).readings
     assert [reading.counting for reading in readings] == ["weighted"] * 17 + ["sum"] + ["weighted"] * 3
+
+
+def test_the_same_pixels_twice_in_a_batch_get_the_same_counts():
+    rng = np.random.default_rng(5)
+    one, other = SCENE.shot(rng), SCENE.shot(rng, (0.6, 0.3, 0.1))
+    first, _, again = (r for _, r in count_shots(enumerate([one, other, one]), ImagingSettings()))
+    assert (first.counting, first.atoms) == ("weighted", again.atoms)

@@ -1,17 +1,17 @@
 """A look at one whole shot, with no regions and no memory."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spinscope.imaging import flags
+from spinscope.imaging.blocks import Mask, binned, block_size
+from spinscope.imaging.camera_offset import unlit_level
 from spinscope.imaging.clouds import Cloud, DensityMap
 from spinscope.imaging.density import density, is_opaque, least_light
 from spinscope.imaging.frames import Frames
 from spinscope.settings.imaging import ImagingSettings
-from spinscope_physics.arrays import Floats, Pixels
+from spinscope_physics.arrays import Floats
 
 CLIPPED_SHARE = 0.003
 OPAQUE_PIXELS = 9
@@ -19,6 +19,7 @@ BEAM_RATIO = 5.0
 """Beyond this change between the two frames, one of them had no probe light."""
 MINOR_CLOUD = 0.05
 """A cloud with less than this share cannot spoil a shot by where it lies."""
+_STEADY_POWER = 0.02
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,9 @@ class Assessment:
 
 def assess(frames: Frames, settings: ImagingSettings) -> Assessment:
     if not frames.sound:
-        return Assessment(0.0, 0.0, (flags.BAD_FRAMES,))
-    block = _block_size(frames.atoms.shape)
-    dark = _binned(frames.dark, block)
-    through, probe = _binned(frames.atoms, block) - dark, _binned(frames.probe, block) - dark
-    lit = probe > least_light(probe, frames.read_noise_counts)
+        return Assessment(0.0, 0.0, unsound_flags(frames))
+    block = block_size(frames.atoms.shape)
+    through, probe, lit = _lit_blocks(frames, block)
     beam_counts = _median(probe[lit]) if lit.mean() > 0.01 else 0.0
     scale = _background_ratio(through[lit] / probe[lit], probe[lit]) if beam_counts else 0.0
     if not 1 / BEAM_RATIO < scale < BEAM_RATIO:
@@ -47,7 +46,8 @@ def assess(frames: Frames, settings: ImagingSettings) -> Assessment:
     probe = np.where(lit, scale * probe, 1.0)
     seen = DensityMap(np.where(lit, density(through, probe, None), 0.0), light, block)
     inside = lit & np.any([seen.within(c, c.radius) for c in seen.clouds] or [lit], axis=0)
-    raised = [flags.CLIPPED_PROBE] if _clipped_share(frames, block, inside) > CLIPPED_SHARE else []
+    raised = [flags.CLIPPED_PROBE] if _is_clipped(frames, block, inside) else []
+    raised += [flags.IDENTICAL_FRAMES] if frames.identical else []
     if not seen.clouds:
         raised.append(
             flags.SWAPPED_FRAMES if DensityMap(-seen.density, light, block).clouds else flags.NO_ATOMS
@@ -68,30 +68,43 @@ def assess(frames: Frames, settings: ImagingSettings) -> Assessment:
         flags.CLOUD_AT_EDGE: any(cloud.at_edge for cloud in major),
     }
     raised += [flag for flag, failed in checks.items() if failed]
-    return Assessment(atoms, _median(probe) / scale, flags.in_order(raised), seen.clouds, seen)
+    return Assessment(max(atoms, 0.0), _median(probe) / scale, flags.in_order(raised), seen.clouds, seen)
 
 
-def _block_size(shape: tuple[int, ...]) -> int:
-    """Four pixels: fewer in a small frame, and in a large one enough to keep the map under 170 across."""
-    usual = min(4, max(1, round(math.sqrt(math.prod(shape)) / 56)))
-    return min(max(usual, math.ceil(max(shape) / 170)), min(shape) // 4)
+def unsound_flags(frames: Frames) -> tuple[str, ...]:
+    """For frames that are not `sound`. If all that is wrong is a white atoms frame, the cause is clipping."""
+    white = replace(frames, atoms=frames.dark).sound and frames.atoms.shape == frames.dark.shape
+    if white and frames.atoms.min() == frames.atoms.max() > frames.dark.mean():
+        return flags.BAD_FRAMES, flags.CLIPPED_PROBE
+    return (flags.BAD_FRAMES,)
+
+
+def _lit_blocks(frames: Frames, block: int) -> tuple[Floats, Floats, Mask]:
+    """The light in the atoms and probe frames, and where the probe lights the frame."""
+    dark = binned(frames.baseline, block)
+    through, probe = binned(frames.atoms, block) - dark, binned(frames.probe, block) - dark
+    clear = np.ones(probe.shape, bool) if frames.stamped is None else binned(frames.stamped, block) == 0
+    if not clear.any():
+        return through, probe, clear
+    least = least_light(probe[clear], frames.read_noise_counts)
+    lit = clear & (probe > least)
+    if abs(_median((through - probe)[lit])) > _STEADY_POWER * _median(probe[lit]):
+        # Room light that the dark frame lacks does not change with the probe, and so would look like a cloud.
+        stray = unlit_level(through[clear], probe[clear])
+        if stray is not None:
+            lit &= probe > stray.counts + max(5 * stray.block_noise_counts, least / 4)
+    return through, probe, lit
 
 
 def _median(values: Floats) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else 0.0
 
 
-def _binned(frame: Pixels | NDArray[np.bool_], block: int) -> Floats:
-    rows, columns = frame.shape[0] // block, frame.shape[1] // block
-    strips = frame[: rows * block, : columns * block].reshape(rows, block, -1).sum(axis=1, dtype=np.float32)
-    return np.asarray(strips.reshape(rows, columns, block) @ np.full(block, 1 / block**2))
-
-
-def _clipped_share(frames: Frames, block: int, inside: NDArray[np.bool_]) -> float:
-    brighter = np.maximum(frames.probe, frames.atoms)
-    if float(brighter.max()) < frames.clip_counts or not inside.any():
-        return 0.0
-    return float(_binned(brighter >= frames.clip_counts, block)[inside].mean())
+def _is_clipped(frames: Frames, block: int, inside: Mask) -> bool:
+    clipped = frames.clipped()
+    return clipped is not None and bool(
+        inside.any() and binned(clipped, block)[inside].mean() > CLIPPED_SHARE
+    )
 
 
 def _background_ratio(ratios: Floats, light: Floats) -> float:

@@ -73,9 +73,13 @@ class DensityMap:
     def pixel(self, block_index: Floats) -> Floats:
         return (block_index + 0.5) * self.block - 0.5
 
-    def within(self, cloud: Cloud, distance: float) -> NDArray[np.bool_]:
+    def square_distances(self, row: float, column: float) -> Floats:
+        """From a pixel to the middle of each block."""
         rows, columns = (self.pixel(np.arange(size, dtype=float)) for size in self.density.shape)
-        return np.add.outer((rows - cloud.row) ** 2, (columns - cloud.column) ** 2) < distance**2
+        return np.add.outer((rows - row) ** 2, (columns - column) ** 2)
+
+    def within(self, cloud: Cloud, distance: float) -> NDArray[np.bool_]:
+        return self.square_distances(cloud.row, cloud.column) < distance**2
 
     def significance(self, row: float, column: float) -> float:
         """How far the density at a pixel stands above the noise."""

@@ -15,11 +15,10 @@ OPAQUE_TRANSMISSION = 0.03
 
 
 def optical_density(frames: Frames, settings: ImagingSettings) -> Floats:
-    """Of every pixel, against the shot's own probe, with nothing removed. NaN where unlit."""
+    """Of every pixel, against the shot's own probe, with nothing removed. NaN where unlit or stamped."""
     if not frames.sound:
         return np.full(frames.atoms.shape if frames.atoms.ndim == 2 else (1, 1), np.nan)
-    dark = frames.dark.astype(np.float64)
-    through, probe = frames.atoms - dark, frames.probe - dark
+    through, probe = frames.atoms - frames.baseline.astype(np.float64), frames.light().astype(np.float64)
     lit = probe > least_light(probe[::4, ::4], frames.read_noise_counts)
     return np.where(lit, density(through, np.where(lit, probe, 1.0), settings.saturation_counts), np.nan)
 

@@ -6,10 +6,12 @@ BAD_FRAMES = "bad_frames"
 UNLIT_REGION = "unlit_region"
 CLIPPED_PROBE = "clipped_probe"
 SWAPPED_FRAMES = "swapped_frames"
+IDENTICAL_FRAMES = "identical_frames"
 NO_ATOMS = "no_atoms"
 OPAQUE_CORE = "opaque_core"
 CLOUD_AT_EDGE = "cloud_at_edge"
 OUTSIDE_REGIONS = "outside_regions"
+REDRAW_REGIONS = "redraw_regions"
 FIT_FAILED = "fit_failed"
 STATES_UNKNOWN = "states_unknown"
 STATES_ASSUMED = "states_assumed"
@@ -19,13 +21,16 @@ NO_BACKGROUND = "no_background"
 
 MEANINGS = {
     BAD_FRAMES: "The frames are not three finite images of one size, or one that should show light is flat.",
-    UNLIT_REGION: "The probe does not light the place where atoms are counted.",
-    CLIPPED_PROBE: "The probe reaches the top of the camera's range.",
+    UNLIT_REGION: "The probe does not light the place where atoms are counted, or a stamp covers it.",
+    CLIPPED_PROBE: "The light reaches the top of the camera's range. Dim the probe, or shorten it.",
     SWAPPED_FRAMES: "The shadow is in the probe frame: the atoms and probe frames are swapped.",
+    IDENTICAL_FRAMES: "The atoms and probe frames are one exposure. Check the camera's triggers and buffer.",
     NO_ATOMS: "No atoms stand out from the noise.",
     OPAQUE_CORE: "Almost no light passes through a cloud, so it holds more atoms than were counted.",
     CLOUD_AT_EDGE: "A cloud is cut by the edge of the frame.",
     OUTSIDE_REGIONS: "A cloud lies partly or wholly outside the regions.",
+    REDRAW_REGIONS: "The regions that are set miss or cut a cloud. Move or widen them, "
+    "or leave imaging.regions blank to have the clouds found.",
     FIT_FAILED: "Gaussians do not fit the clouds, so the regions were added up.",
     STATES_UNKNOWN: "The clouds are not three in a line. Place the regions yourself.",
     STATES_ASSUMED: "Three separate clouds have not been seen yet. A lone cloud is read as m=-1.",

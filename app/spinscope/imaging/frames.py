@@ -6,17 +6,23 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
+from spinscope.imaging.blocks import Mask, binned, block_size
+from spinscope.imaging.camera_offset import Offset, camera_offset
+from spinscope.imaging.clipping import clip_level, is_noisy
+from spinscope.imaging.stamps import find_stamps
 from spinscope_physics.arrays import Pixels
 
 _SMALLEST_SIDE = 8
 _LARGEST_COUNT = 1e12
-_PILE_UP_PIXELS = 20
 _MOST_HELD_BYTES = 160 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
 class Frames:
+    """A `dark` of zeros stands for none. Ask whether they are `sound` before asking anything else."""
+
     atoms: Pixels
     probe: Pixels
     dark: Pixels
@@ -35,27 +41,84 @@ class Frames:
         return not _is_flat(self.atoms)
 
     @cached_property
-    def clip_counts(self) -> float:
-        """The level at which the camera clips. Files seldom say, but pixels pile up there."""
-        stated = self.full_scale_counts or math.inf
-        frame = self.probe
-        top = float(frame.max())
-        piled = np.count_nonzero(frame == top)
-        if top >= stated or piled < _PILE_UP_PIXELS or top <= 0:
-            return stated
-        lower = frame[frame < top]
-        if lower.size < frame.size / 2:
-            # A noise-free, even probe is all one level without being clipped.
-            return top if math.log2(top + 1) % 1 == 0 else stated
-        return top if piled > 4 * np.count_nonzero(lower == lower.max()) else stated
+    def compact(self) -> tuple[Pixels, Pixels, Pixels]:
+        """Atoms, probe and `baseline` in one of two number types, so that a kernel is compiled only twice."""
+        atoms, probe, baseline = _alike(self.atoms, self.probe, self.baseline)
+        return atoms, probe, baseline
+
+    @cached_property
+    def stamped(self) -> Mask | None:
+        """The pixels on or beside burnt-in writing, if there is any."""
+        frames = _alike(self.atoms, self.probe, self.dark)
+        return find_stamps(frames, frames[1])
+
+    @cached_property
+    def baseline(self) -> Pixels:
+        """What the camera reads without light: the dark frame, or an estimate where there is none."""
+        return (
+            self.dark if self._offset is None else np.full(self.dark.shape, self._offset.counts, np.float32)
+        )
 
     @cached_property
     def read_noise_counts(self) -> float:
-        """From neighbouring pixels of the dark frame, leaving out the hot ones."""
+        """From neighbouring pixels of the dark frame, leaving out hot ones and stamps."""
+        if self._offset is not None:
+            return self._offset.block_noise_counts * block_size(self.dark.shape)
         rows = self.dark[:: max(1, self.dark.size // 3000)].astype(np.float32)
         steps = np.abs(rows[:, 1:] - rows[:, :-1]).ravel()
-        steps = steps[steps <= 8 * steps.mean()]
+        usual = np.partition(steps, steps.size // 2)[steps.size // 2] + (self.dark.dtype.kind in "ui")
+        steps = steps[steps <= min(8 * steps.mean(), 50 * usual)]
         return math.sqrt(float(steps @ steps) / (2 * steps.size))
+
+    @cached_property
+    def clip_counts(self) -> tuple[float, float]:
+        """The level from which the atoms frame is clipped, and the probe frame. Infinity if unknown."""
+        stated, stamped = self.full_scale_counts or math.inf, self.stamped
+        atoms, probe = (
+            min(stated, clip_level(frame.ravel() if stamped is None else frame[~stamped], noisy=self._noisy))
+            for frame in (self.atoms, self.probe)
+        )
+        return atoms, probe
+
+    def clipped(self) -> Mask | None:
+        """The pixels that are clipped in either frame, if there are any."""
+        atoms_level, probe_level = self.clip_counts
+        if self.atoms.max() < atoms_level and self.probe.max() < probe_level:
+            return None
+        return (self.atoms >= atoms_level) | (self.probe >= probe_level)
+
+    @cached_property
+    def identical(self) -> bool:
+        """Whether one exposure was given as both atoms and probe. Only without noise can two be the same."""
+        middle = len(self.atoms) // 2
+        if not np.array_equal(self.atoms[middle], self.probe[middle]):
+            return False
+        differing = self.atoms != self.probe
+        return not (differing if self.stamped is None else differing & ~self.stamped).any() and self._noisy
+
+    def light(self) -> NDArray[np.float32]:
+        """The probe above the baseline. Stamps have none."""
+        light: NDArray[np.float32] = self.probe.astype(np.float32) - self.baseline.astype(np.float32)
+        if self.stamped is not None:
+            light[self.stamped] = 0
+        return light
+
+    @cached_property
+    def _noisy(self) -> bool:
+        return self.read_noise_counts > 0 or is_noisy(self.atoms)
+
+    @cached_property
+    def _offset(self) -> Offset | None:
+        """None where there is a dark frame. Files without one give zeros."""
+        if self.dark[len(self.dark) // 2].any() or self.dark.any():
+            return None
+        block = block_size(self.dark.shape)
+        atoms, probe = binned(self.atoms, block), binned(self.probe, block)
+        clear = np.ones(probe.shape, bool) if self.stamped is None else binned(self.stamped, block) == 0
+        # The sensor's own pattern is in both frames, and the beam's is in neighbouring pixels.
+        change = self.atoms.astype(np.float32) - self.probe
+        grain = binned((change - np.roll(change, 1, axis=1)) ** 2, block)
+        return camera_offset(atoms[clear], probe[clear], grain[clear])
 
     def copy(self) -> "Frames":
         return Frames(self.atoms.copy(), self.probe.copy(), self.dark.copy(), self.full_scale_counts)
@@ -71,6 +134,11 @@ def room_for(example: Frames, wanted: int) -> int:
     """How many such shots to hold in memory."""
     size = example.atoms.nbytes + example.probe.nbytes + example.dark.nbytes
     return min(wanted, max(2, _MOST_HELD_BYTES // max(size, 1)))
+
+
+def _alike(*frames: Pixels) -> list[Pixels]:
+    whole = all(frame.dtype.kind == "u" and frame.itemsize <= 2 for frame in frames)
+    return [np.require(frame, np.uint16 if whole else np.float32, ["C", "W"]) for frame in frames]
 
 
 def _is_finite(frame: Pixels) -> bool:

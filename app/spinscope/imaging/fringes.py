@@ -1,16 +1,9 @@
 """Fringe removal: rebuilding the probe that lit the atoms from recent probes."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from numpy.typing import NDArray
 
 from spinscope.imaging import kernels
-from spinscope.imaging.density import density, least_light, optical_density
-from spinscope.imaging.frames import Frames
 from spinscope.imaging.kernels import Singles
-from spinscope.settings.imaging import ImagingSettings
-from spinscope_physics.arrays import Floats
 
 _PIXELS_A_PROBE = 20
 
@@ -67,23 +60,3 @@ class ProbeLibrary:
         coefficients = np.linalg.solve(normal, products[1:] + products[0])
         mix = np.concatenate([[coefficients.sum()], coefficients]).astype(np.float32)
         return kernels.combine(rows, mix), float(coefficients @ coefficients)
-
-
-def fringe_free_density(
-    frames: Frames, others: Sequence[Frames], atoms_at: NDArray[np.bool_], settings: ImagingSettings
-) -> Floats:
-    """The whole image, against a probe that is fitted outside `atoms_at`. NaN where unlit."""
-    plain = optical_density(frames, settings)
-    lit = np.isfinite(plain)
-    if not frames.sound or np.count_nonzero(free := lit & ~atoms_at) < _PIXELS_A_PROBE:
-        return plain
-    order = np.concatenate([np.flatnonzero(lit & atoms_at), np.flatnonzero(free)])
-    shots = [shot for shot in others if shot is not frames and shot.sound and shot.atoms.shape == plain.shape]
-    through = np.subtract(frames.atoms, frames.dark, dtype=np.float32).ravel()[order]
-    own, *probes = (np.subtract(s.probe, s.dark, dtype=np.float32).ravel()[order] for s in (frames, *shots))
-    library = ProbeLibrary(settings.fringe_probes, own, own[-np.count_nonzero(free) :])
-    for probe in (*probes, own):
-        library.add(probe)
-    rebuilt = np.maximum(library.rebuild(through)[0], least_light(own, 0.0))
-    plain.flat[order] = density(through, rebuilt, settings.saturation_counts)
-    return plain

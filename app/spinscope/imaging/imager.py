@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinscope.imaging import flags
-from spinscope.imaging.assess import Assessment, assess
+from spinscope.imaging.assess import Assessment, assess, unsound_flags
 from spinscope.imaging.counter import Count, Counter
 from spinscope.imaging.finder import Placement, SpinFinder
 from spinscope.imaging.frames import Frames, room_for, typical
@@ -47,6 +47,7 @@ class Imager:
         index = len(self.readings)
         self.readings.append(unread(self.regions, (flags.BAD_FRAMES,)))
         if not frames.sound:
+            self.readings[index] = unread(self.regions, unsound_flags(frames))
             return
         if self._held and frames.atoms.shape != self._held[-1][1].atoms.shape:
             if any(reading.usable for reading in self.readings):
@@ -61,7 +62,7 @@ class Imager:
     def _reread(self) -> None:
         """Read the held shots again, with all of their probes."""
         held = [frames for _, frames in self._held]
-        self._counter = Counter(self.regions, self._settings, typical(held), held)
+        self._counter = Counter(self.regions, self._settings, typical(held), held, found=not self._given)
         counts = self._counter.count_again(held)
         for (index, _), count in zip(self._held, counts, strict=True):
             self._record(index, count)
@@ -158,7 +159,9 @@ class Imager:
             self._placement = replace(self._placement, regions=regions)
             self._drift = np.zeros_like(self._drift)
             held = [frames for _, frames in self._held]
-            self._counter = Counter(regions, self._settings, typical(held), held, counter.experience)
+            self._counter = Counter(
+                regions, self._settings, typical(held), held, counter.experience, found=True
+            )
 
 
 def _alike(new: Placement, old: Placement) -> bool:

@@ -22,23 +22,38 @@ _CHUNK = 2048
 def gather(
     atoms: Pixels, probe: Pixels, dark: Pixels, places: Places, starts: Indices, least: float, clip: float
 ) -> tuple[Singles, Singles, Floats]:
-    """atoms - dark and probe - dark; and for each span their sums, and its unlit and its clipped pixels."""
+    """The light in both frames at `places`, and a column of tallies for each span.
+
+    The rows are: the sums of the two lights; the unlit pixels; those at or over `clip`; and then for the
+    atoms frame and the probe frame in turn, the highest count and how many pixels have it.
+    """
     through, light = np.empty(len(places), np.float32), np.empty(len(places), np.float32)
-    tallies = np.zeros((4, len(starts) - 1))
+    tallies = np.zeros((8, len(starts) - 1))
     for j in range(len(starts) - 1):
         span = slice(starts[j], starts[j + 1])
         here, passed, sent = places[span], through[span], light[span]
-        clipped = 0
+        clipped = atoms_ties = probe_ties = 0
+        atoms_top = probe_top = np.float32(0)
         for i in range(len(here)):
             a, p, d = np.float32(atoms[here[i]]), np.float32(probe[here[i]]), np.float32(dark[here[i]])
             passed[i], sent[i] = a - d, p - d
-            clipped += int(max(a, p) >= np.float32(clip))
+            if a >= atoms_top or p >= probe_top or max(a, p) >= np.float32(clip):
+                clipped += int(max(a, p) >= np.float32(clip))
+                atoms_ties = 1 if a > atoms_top else atoms_ties + int(a == atoms_top)
+                probe_ties = 1 if p > probe_top else probe_ties + int(p == probe_top)
+                atoms_top, probe_top = max(a, atoms_top), max(p, probe_top)
         passed_sum, sent_sum, unlit = 0.0, 0.0, 0
         for i in range(len(here)):
             passed_sum += passed[i]
             sent_sum += sent[i]
             unlit += sent[i] < np.float32(least)
         tallies[0, j], tallies[1, j], tallies[2, j], tallies[3, j] = passed_sum, sent_sum, unlit, clipped
+        tallies[4, j], tallies[5, j], tallies[6, j], tallies[7, j] = (
+            atoms_top,
+            atoms_ties,
+            probe_top,
+            probe_ties,
+        )
     return through, light, tallies
 
 
@@ -134,7 +149,10 @@ def weigh(places: Places, weights: Singles, starts: Indices, values: Singles, va
 
 @kernel(fastmath=True)
 def moments(values: Singles, variances: Singles, offsets: Singles, starts: Indices, levels: Floats) -> Floats:
-    """Takes each span's level from x, then sums x, var x, x row, x column and x (row^2 + column^2)."""
+    """Subtracts each span's level from its values, in place, and returns five sums over each span.
+
+    With x a value and (row, column) its offset: x, its variance, x row, x column and x (row^2 + column^2).
+    """
     result = np.zeros((5, len(levels)))
     for j in range(len(levels)):
         span, level = slice(starts[j], starts[j + 1]), np.float32(levels[j])
@@ -147,11 +165,6 @@ def moments(values: Singles, variances: Singles, offsets: Singles, starts: Indic
             down += x[i] * rows[i]
             across += x[i] * columns[i]
             spread += x[i] * (rows[i] * rows[i] + columns[i] * columns[i])
-        result[0, j], result[1, j], result[2, j], result[3, j], result[4, j] = (
-            total,
-            noise,
-            down,
-            across,
-            spread,
-        )
+        for k, value in enumerate((total, noise, down, across, spread)):
+            result[k, j] = value
     return result

@@ -10,19 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinscope.imaging import kernels
+from spinscope.imaging.assess import CLIPPED_SHARE
+from spinscope.imaging.blocks import binned, unbinned
 from spinscope.imaging.density import least_light
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.kernels import Indices, Singles
 from spinscope.imaging.regions import Region
-from spinscope_physics.arrays import Floats, Pixels
+from spinscope_physics.arrays import Floats
 
 # In radii. The gap keeps a cloud's wings out of its own background.
 _RING_FROM, _RING_TO = 1.1, 1.7
 _FAR_TO = 5.0
+_CLOUD_TO = 0.8
 _RING_PIXELS, _FAR_PIXELS = 10_000, 4_000
 _FEWEST_RING_PIXELS = 30
 _MOST_BLANKS = 10
 _WIDTH_STEP = 1.25
+"""Weighted blanks are made anew when the clouds' width changes by this factor."""
+_PATCH, _CLIPPED_PATCH_SHARE = 8, 0.04
 
 _Terms = tuple[Indices, Floats]
 _NO_TERMS: _Terms = (np.empty(0, np.intp), np.empty(0))
@@ -37,7 +42,8 @@ class Light:
     through_sums: Floats
     probe_sums: Floats
     unlit: Floats
-    clipped: Floats
+    clipped: bool
+    """Whether any region is."""
 
     @property
     def ratio(self) -> float:
@@ -80,14 +86,16 @@ class Layout:
         self.shape = example.atoms.shape
         self.centres = np.array([(region.row, region.column) for region in regions], dtype=float)
         owners, radii = _nearest_region(regions, self.shape)
-        probe = example.probe.astype(np.float32) - example.dark
+        probe = example.light()
         self.least_light = least_light(probe[::4, ::4], example.read_noise_counts)
-        clear = (
-            (radii > _RING_FROM)
-            & (owners >= 0)
-            & (probe > self.least_light)
-            & (example.probe < 0.97 * example.clip_counts)
-        )
+        clear = (radii > _RING_FROM) & (owners >= 0) & (probe > self.least_light)
+        if (clipped := example.clipped()) is not None:
+            # By the patch: to drop single bright pixels would leave the background darker than it is.
+            clear &= ~unbinned(binned(clipped, _PATCH) > _CLIPPED_PATCH_SHARE, _PATCH, self.shape)
+        self.has_stamp_on_a_cloud = False
+        if example.stamped is not None:
+            self.has_stamp_on_a_cloud = bool((radii[example.stamped] < _CLOUD_TO).any())
+            radii[example.stamped] = np.inf
         inside = np.flatnonzero(radii <= 1)
         inside = inside[np.argsort(owners.ravel()[inside], kind="stable")]
         owners = owners.ravel()[inside]
@@ -119,11 +127,19 @@ class Layout:
         return self._weighted_blanks[step]
 
     def gather(self, frames: Frames) -> Light:
-        atoms, probe, dark = _alike(frames.atoms, frames.probe, frames.dark)
+        atoms, probe, dark = (frame.ravel() for frame in frames.compact)
+        stated = float(frames.full_scale_counts or math.inf)
         through, light, tallies = kernels.gather(
-            atoms, probe, dark, self.places, self.starts, self.least_light, float(frames.clip_counts)
+            atoms, probe, dark, self.places, self.starts, self.least_light, stated
         )
-        return Light(through, light, *tallies)
+        through_sums, probe_sums, unlit, over_stated = tallies[:4]
+        most = CLIPPED_SHARE * self.areas
+        clipped = (over_stated[:-1] > most).any()
+        tops, tied = tallies[4::2, :-1], tallies[5::2, :-1] > np.maximum(most, 1)
+        # Inferring the level takes the whole frame, so it waits until a region's brightest pixels tie.
+        if not clipped and tied.any():
+            clipped = (tied & (tops >= np.array(frames.clip_counts, np.float32)[:, None])).any()
+        return Light(through, light, through_sums, probe_sums, unlit, bool(clipped))
 
     def _seen_from(self, disc: Region) -> tuple[Singles, Singles]:
         """Where the background's pixels lie from a disc's centre, in radii, and their squared distances."""
@@ -166,12 +182,6 @@ class Layout:
             for disc, weight in zip(self._blank_discs, weights, strict=True)
         ]
         return WeightedSums(sums), np.array([weight.sum() for weight in weights])
-
-
-def _alike(*frames: Pixels) -> list[Pixels]:
-    """Flat, and of one of two number types, so that the kernel is compiled no more than twice."""
-    whole = all(frame.dtype.kind == "u" and frame.itemsize <= 2 for frame in frames)
-    return [np.require(frame, np.uint16 if whole else np.float32, ["C", "W"]).ravel() for frame in frames]
 
 
 def _nearest_region(regions: tuple[Region, ...], shape: tuple[int, ...]) -> tuple[NDArray[np.int16], Singles]:

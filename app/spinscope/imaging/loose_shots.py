@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import TypeVar
 
 from spinscope.imaging import flags
-from spinscope.imaging.assess import MINOR_CLOUD, Assessment, assess
+from spinscope.imaging.assess import MINOR_CLOUD, Assessment, assess, unsound_flags
 from spinscope.imaging.clouds import Cloud
 from spinscope.imaging.counter import Counter
 from spinscope.imaging.finder import SpinFinder
@@ -32,7 +32,7 @@ def count_shots(
         probes = [f for f in earlier if sound and f.atoms.shape == sound[0].atoms.shape] + sound
         readings = iter(_count_batch(sound, probes[-settings.fringe_probes :], settings, regions))
         for label, frames in batch:
-            yield label, next(readings) if frames.sound else Reading({}, {}, (), (flags.BAD_FRAMES,))
+            yield label, next(readings) if frames.sound else Reading({}, {}, (), unsound_flags(frames))
         earlier = sound
 
 
@@ -60,7 +60,7 @@ def _count_batch(
     if not shots:
         return []
     warnings: tuple[str, ...] = ()
-    if not regions:
+    if found := not regions:
         looks, finder = [assess(frames, settings) for frames in shots], SpinFinder(settings)
         for look in looks:
             if look.clouds and look.map is not None:
@@ -69,7 +69,7 @@ def _count_batch(
         if not placement.certain:
             return [_count_own_clouds(*pair, probes, settings) for pair in zip(shots, looks, strict=True)]
         regions, warnings = placement.regions, placement.flags
-    counter = Counter(regions, settings, typical(shots), probes)
+    counter = Counter(regions, settings, typical(shots), probes, found=found)
     readings = [count.reading for count in counter.count_again(shots)]
     return [replace(reading, flags=flags.in_order(reading.flags + warnings)) for reading in readings]
 
@@ -82,7 +82,7 @@ def _count_own_clouds(
     clouds = _merged([cloud for cloud in look.clouds if cloud.mass > MINOR_CLOUD * look.clouds[0].mass])
     names = ["cloud"] if len(clouds) == 1 else [f"cloud_{number + 1}" for number in range(len(clouds))]
     regions = tuple(Region(name, c.row, c.column, c.radius) for name, c in zip(names, clouds, strict=True))
-    reading = Counter(regions, settings, frames, probes).count_again([frames])[0].reading
+    reading = Counter(regions, settings, frames, probes, found=True).count_again([frames])[0].reading
     # These discs are only drawn round the clouds, so it is the clouds' own outlines that must be whole.
     kept = set(reading.flags) - {flags.CLOUD_AT_EDGE, flags.OUTSIDE_REGIONS}
     return replace(reading, flags=flags.in_order(kept | set(look.flags)))

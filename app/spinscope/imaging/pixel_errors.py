@@ -1,6 +1,7 @@
 """The errors of an image: photon and read noise in each pixel, and the fringes that removal leaves."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +15,16 @@ from spinscope_physics.arrays import Floats
 _MEMORY_SHOTS = 20
 
 
+@dataclass(frozen=True)
+class Densities:
+    """The optical density of a layout's pixels, and its variance."""
+
+    values: Singles
+    variances: Singles
+    background: tuple[Singles, Singles]
+    """The same two for the background alone, with the variances that apply to sums over it."""
+
+
 def densities_with_variances(
     through: Singles,
     probe: Singles,
@@ -21,7 +32,7 @@ def densities_with_variances(
     layout: Layout,
     frames: Frames,
     settings: ImagingSettings,
-) -> tuple[Singles, Singles]:
+) -> Densities:
     """`probe_noise` is the rebuilt probe's variance as a share of one frame's.
 
     Without a gain, photon noise is scaled to the scatter between neighbouring pixels of the background.
@@ -38,10 +49,11 @@ def densities_with_variances(
     if gain is None and layout.has_background:
         steps = np.diff(densities[layout.outside] / np.sqrt(np.maximum(variances[layout.outside], 1e-30)))
         variances *= max(float(np.mean(steps**2)) / 2, 1e-9)
-    return densities, variances
+    background = densities[layout.outside], _sampling_variances(densities, variances, layout)
+    return Densities(densities, variances, background)
 
 
-def sampling_variances(densities: Singles, variances: Singles, layout: Layout) -> Singles:
+def _sampling_variances(densities: Singles, variances: Singles, layout: Layout) -> Singles:
     """Of the background's pixels. Where only some are sampled, fringes act on their sum as noise does."""
     values, noise = densities[layout.outside], variances[layout.outside]
     if not layout.has_background:

@@ -2,17 +2,16 @@
 
 A plain sum takes as much noise from a disc's empty rim as from its core. Weighting by the cloud's own shape
 halves the noise, but is right only for Gaussian clouds of one shape. `WeightedCounter` therefore also tests
-that, in each shot and over the recent ones, and gives no count where it does not hold.
+that, in each shot and over the recent ones, and leaves the plain sums where it does not hold.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from spinscope.imaging.kernels import Singles
 from spinscope.imaging.layout import Layout
-from spinscope.imaging.pixel_errors import FringeResidue
+from spinscope.imaging.pixel_errors import Densities, FringeResidue
+from spinscope.imaging.region_sums import RegionSums
 from spinscope.imaging.shape_tracking import track_clouds
 from spinscope_physics.arrays import Floats
 from spinscope_physics.jit import kernel
@@ -32,78 +31,63 @@ _FIRST_PLACE_DOUBT = 0.5
 """In widths, how far a cloud that has not yet shown may be from the place expected for it."""
 
 
-@dataclass(frozen=True)
-class PlainSums:
-    """For each region: its summed density, and the variances of that sum and of its background level."""
-
-    sums: Floats
-    variances: Floats
-    level_variances: Floats
-
-
 class WeightedCounter:
     """Remembers the clouds' shape and places from shot to shot, and how well one Gaussian has fitted them."""
 
-    def __init__(self) -> None:
+    def __init__(self, clouds: int) -> None:
         self._places: Floats = np.empty((0, 3))
         """For each cloud: its row, its column, and the variance of each."""
         self._shape: Floats = np.empty((2, 2))
         """The covariance matrix of a cloud, in square pixels."""
-        self._evidence: Floats = np.empty((0, 0))
+        self._evidence: Floats = np.zeros((4, 2 * clouds + 2))
         self._residue = FringeResidue()
 
-    @property
-    def has_clouds(self) -> bool:
-        return len(self._places) > 0
+    def count(self, layout: Layout, image: Densities, summed: RegionSums, *, learn: bool) -> RegionSums:
+        """The weighted counts where the clouds suit them, and otherwise `summed`.
 
-    def start(self, layout: Layout, centres: Floats, width: float) -> None:
-        """From rough centroids, which are NaN for clouds too faint to have one."""
-        shift = np.nanmean(centres - layout.centres, axis=0)
-        places = np.where(np.isnan(centres), layout.centres + shift, centres)
-        self._places = np.column_stack([places, np.full(len(places), (_FIRST_PLACE_DOUBT * width) ** 2)])
-        self._shape = width**2 * np.eye(2)
-        if not self._evidence.size:
-            self._evidence = np.zeros((4, 2 * len(places) + 2))
-
-    def count(
-        self,
-        layout: Layout,
-        densities: Singles,
-        variances: Singles,
-        background: tuple[Singles, Singles],
-        plain: PlainSums,
-        *,
-        learn: bool,
-    ) -> tuple[Floats, Floats] | None:
-        """Each cloud's summed density and their covariance, or None where the clouds do not suit weighting.
-
-        With `learn` the shot is added to the evidence, so a shot that is read twice should set it once.
+        Without `learn` nothing is remembered, so a shot that is read twice should set it once.
         """
+        if len(summed.sums) < 2 or math.isnan(rough_width := summed.widths[summed.sums.argmax()]):
+            return summed
+        places, shape = self._places.copy(), self._shape.copy()
+        if not len(places):
+            places, shape = _first_guess(layout, summed.centres, rough_width)
         if learn:
-            width = math.sqrt((self._shape[0, 0] + self._shape[1, 1]) / 2)
+            width = math.sqrt((shape[0, 0] + shape[1, 1]) / 2)
             blanks, areas = layout.weighted_blanks(width)
-            self._residue.update(*blanks.of(*background), areas)
+            self._residue.update(*blanks.of(*image.background), areas)
         found, sums, covariance, held, width_misfits = track_clouds(
-            densities,
-            variances,
+            image.values,
+            image.variances,
             layout.offsets,
             layout.starts,
             layout.centres,
-            plain.level_variances,
+            summed.level_variances,
             self._residue.variance_a_pixel,
-            self._places,
-            self._shape,
+            places,
+            shape,
         )
+        if learn:
+            self._places, self._shape = places if found else places[:0], shape
         if not found:
-            self._places = self._places[:0]
-            return None
-        misfits = _misfits(sums, covariance, held, width_misfits, plain.sums, plain.variances)
-        return (sums, covariance) if _fits(misfits, self._evidence, learn) else None
+            return summed
+        misfits = _misfits(sums, covariance, held, width_misfits, summed.sums, summed.covariance)
+        if not _fits(misfits, self._evidence, learn):
+            return summed
+        return RegionSums(sums, covariance, summed.centres, summed.widths, summed.level_variances, "weighted")
+
+
+def _first_guess(layout: Layout, centres: Floats, width: float) -> tuple[Floats, Floats]:
+    """Places and a shape from rough centroids, which are NaN for clouds too faint to have one."""
+    shift = np.nanmean(centres - layout.centres, axis=0)
+    places = np.where(np.isnan(centres), layout.centres + shift, centres)
+    doubts = np.full(len(places), (_FIRST_PLACE_DOUBT * width) ** 2)
+    return np.column_stack([places, doubts]), width**2 * np.eye(2)
 
 
 @kernel
 def _misfits(
-    sums: Floats, covariance: Floats, held: Floats, widths: Floats, plain: Floats, plain_variances: Floats
+    sums: Floats, covariance: Floats, held: Floats, widths: Floats, plain: Floats, plain_covariance: Floats
 ) -> Floats:
     """Rows of misfit, its variance and its allowance, for 2n + 2 tests of n clouds.
 
@@ -112,9 +96,11 @@ def _misfits(
     dense or repelling ones are. Last, all the plain sums against all the Gaussians.
     `held` is the part of each Gaussian that lies in its region.
     """
-    count, plain_total, total_variance = len(sums), plain.sum(), plain_variances.sum()
-    total = squares = 0.0
+    count = len(sums)
+    total = squares = plain_total = total_variance = 0.0
     for j in range(count):
+        plain_total += plain[j]
+        total_variance += plain_covariance[j, j]
         total += sums[j] * held[j]
         squares += (sums[j] * held[j]) ** 2
     tests = np.zeros((3, 2 * count + 2))
@@ -124,7 +110,7 @@ def _misfits(
         tests[0, count + j], tests[2, count + j] = plain[j] - share * plain_total, allowance
         # The last term is for a cloud that is alone, whose share is 1 both ways.
         tests[1, count + j] = (
-            (1 - 2 * share) * plain_variances[j] + share**2 * total_variance + 0.01 * covariance[j, j]
+            (1 - 2 * share) * plain_covariance[j, j] + share**2 * total_variance + 0.01 * covariance[j, j]
         )
         fuller = share * (share - squares / total**2)
         tests[0, -2] += fuller * widths[0, j]
