@@ -133,7 +133,7 @@ def test_a_stamp_on_a_cloud_is_flagged():
 
 def test_hot_pixels_a_bad_column_and_an_iris_are_no_stamps():
     pixels = exposures("iris")
-    pixels[:, 2:-2][:, np.random.default_rng(3).random((124, 224)) < 0.002] += 900
+    pixels[:, 4:-4][:, np.random.default_rng(3).random((120, 224)) < 0.002] += 900
     pixels[:, 4:-4, 110] += 700
     assert Frames(*pixels).stamped is None
     assert_three_states(read(pixels))

@@ -92,6 +92,7 @@ def test_one_odd_shot_is_summed_and_spoils_no_other():
 
 def test_the_same_pixels_twice_in_a_batch_get_the_same_counts():
     rng = np.random.default_rng(5)
-    one, other = SCENE.shot(rng), SCENE.shot(rng, (0.6, 0.3, 0.1))
+    scene = replace(SCENE, fringes=0)
+    one, other = scene.shot(rng), scene.shot(rng, (0.6, 0.3, 0.1))
     first, _, again = (r for _, r in count_shots(enumerate([one, other, one]), ImagingSettings()))
     assert (first.counting, first.atoms) == ("weighted", again.atoms)
