@@ -134,8 +134,12 @@ def open_run(
     roles: str | None = None,
 ) -> Run:
     """Read a run, or another program's shots, from the raw frames. The options are those of `replay`."""
-    options = ForeignOptions(None if frequencies is None else _path(frequencies), frequency_global, roles)
-    model = open_with_changes(_path(folder), dict(settings or {}), Settings, options, original=original)
+    options = ForeignOptions(
+        None if frequencies is None else expanded_path(frequencies), frequency_global, roles
+    )
+    model = open_with_changes(
+        expanded_path(folder), dict(settings or {}), Settings, options, original=original
+    )
     model.refresh()
     return Run(model)
 
@@ -153,13 +157,15 @@ def recover(
     if (coefficient_nt is None) == (counts is None):
         raise InputError("Give either coefficient_nt or counts.")
     chosen = with_values(Settings(), settings or {})
-    frequencies = _array("frequency_hz", frequency_hz, None)
+    frequencies = finite_array("frequency_hz", frequency_hz, None)
     rows = len(frequencies)
     table = CoefficientTable(
         origin="recover",
         frequency_hz=frequencies,
-        counts=None if counts is None else _array("counts", counts, (rows, 3)),
-        coefficient_nt=None if coefficient_nt is None else _array("coefficient_nt", coefficient_nt, (rows,)),
+        counts=None if counts is None else finite_array("counts", counts, (rows, 3)),
+        coefficient_nt=None
+        if coefficient_nt is None
+        else finite_array("coefficient_nt", coefficient_nt, (rows,)),
         rf_patterns=None if rf_pattern is None else _patterns(rf_pattern, rows),
     )
     check_rows(table)
@@ -174,8 +180,10 @@ def recover(
 def simulate(frequency_hz: ArrayLike, *, detuning_hz: ArrayLike = 0.0, settings: Values = None) -> Floats:
     """Rows of (p+, p0, p-) for noiseless sine shots on the settings' signal, with the quadratic shift."""
     chosen = with_values(Settings(), settings or {})
-    frequencies = _array("frequency_hz", frequency_hz, None)
-    detunings = _array("detuning_hz", detuning_hz, None if np.size(detuning_hz) == 1 else frequencies.shape)
+    frequencies = finite_array("frequency_hz", frequency_hz, None)
+    detunings = finite_array(
+        "detuning_hz", detuning_hz, None if np.size(detuning_hz) == 1 else frequencies.shape
+    )
     grid, sensor = chosen.grid.build(), chosen.sensor
     if np.any(frequencies < 0):
         raise InputError("frequency_hz: must not be negative")
@@ -208,16 +216,18 @@ def acquire(
     """Take a run and open it. It is simulated unless `settings` or `settings_file` name hardware."""
     from spinscope.acquisition import unattended
 
-    base = Settings() if settings_file is None else load_settings(_path(settings_file))
+    base = Settings() if settings_file is None else load_settings(expanded_path(settings_file))
     chosen = with_values(base, settings or {})
-    return open_run(unattended.acquire(chosen, new_run_path(chosen) if folder is None else _path(folder)))
+    return open_run(
+        unattended.acquire(chosen, new_run_path(chosen) if folder is None else expanded_path(folder))
+    )
 
 
-def _path(path: str | PathLike[str]) -> Path:
+def expanded_path(path: str | PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's own raises on a name such as ~draft
 
 
-def _array(name: str, values: ArrayLike, shape: tuple[int, ...] | None) -> Floats:
+def finite_array(name: str, values: ArrayLike, shape: tuple[int, ...] | None) -> Floats:
     """One row will do for an array of one row."""
     try:
         # numpy would quietly drop an imaginary part or a mask, and count True as 1.

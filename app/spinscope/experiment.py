@@ -16,9 +16,7 @@ from spinscope.acquisition.quality import Judge
 from spinscope.acquisition.schedule import Schedule
 from spinscope.acquisition.starting import is_tolerance
 from spinscope.acquisition.stop_signals import stop_signals_held
-from spinscope.api import Result, Run, Values
-from spinscope.api import _array as finite_array
-from spinscope.api import _path as expanded_path
+from spinscope.api import Result, Run, Values, expanded_path, finite_array
 from spinscope.bounds import MAX_FRAME_PIXELS
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.files.coefficients import CoefficientTable, check_rows
