@@ -1,6 +1,7 @@
-"""Calibrate uncalibrated twins, take a run on each, and compare every value with the hidden truth.
+"""Calibrate twins, compare every saved value with the hidden truth, and take a default run on each.
 
-python -m benchmarks.calibration --first-seed 1000 --seeds 20
+python -m benchmarks.calibration --preset rough --seeds 40 --quick
+python -m benchmarks.calibration --preset uncalibrated --seeds 5
 """
 
 import argparse
@@ -16,10 +17,15 @@ from spinscope.acquisition.unattended import acquire
 from spinscope.analysis.run_model import open_run
 from spinscope.calibration.calibrating import calibrate
 from spinscope.calibration.findings import Report
-from spinscope.settings.loading import with_values
+from spinscope.calibration.steps.mains import about_crest
+from spinscope.sensor.shots import RfPulse, Shot
+from spinscope.sequence.compiler import peak_volts
+from spinscope.settings.loading import apply_changes, assignment_changes, with_values
 from spinscope.settings.schema import Settings
-from spinscope_drivers.apparatus.hidden import Hidden, draw_hidden
+from spinscope_drivers.apparatus.hidden import Hidden
+from spinscope_physics.mains import Mains
 from spinscope_physics.units import NT_PER_HZ
+from tests.support.fast_rig import SHOT_S, FastRig
 
 # A busy machine must not be taken for a fault.
 _PATIENT = dict.fromkeys(("awg.timeout_s", "daq.timeout_s", "camera.timeout_s", "timing.mains_timeout_s"), 60)
@@ -27,7 +33,10 @@ _PATIENT = dict.fromkeys(("awg.timeout_s", "daq.timeout_s", "camera.timeout_s", 
 
 def pulse_volts(hidden: Hidden, rabi_hz: float) -> float:
     """The peak volts at which the twin's tanh amplifier gives this Rabi frequency."""
-    knee, wave = 2 * math.sqrt(hidden.rf_compression_per_v2), np.sin(np.linspace(0, math.tau, 64, False))
+    knee, wave = (
+        2 * math.sqrt(hidden.rf_compression_per_v2) or 1e-6,
+        np.sin(np.linspace(0, math.tau, 64, False)),
+    )
     volts = rabi_hz / hidden.rabi_hz_per_v
     for _ in range(30):
         volts *= rabi_hz / (
@@ -36,87 +45,113 @@ def pulse_volts(hidden: Hidden, rabi_hz: float) -> float:
     return volts
 
 
-def truths(hidden: Hidden, settings: Settings) -> dict[tuple[str, str], float]:
-    """By step and quantity, in the report's units."""
+def rabi_errors(settings: Settings, hidden: Hidden) -> list[float]:
+    """The relative error of the Rabi frequency that these settings give, at the amplitudes of the scan."""
+    shot, held = Shot(kind="sine"), _held(settings)
+    pulses = [RfPulse(start_s=0, duration_s=1, rabi_hz=share * 9900) for share in (1.0, 0.7, 0.45)]
+    return [held * peak_volts(p, shot, settings) / pulse_volts(hidden, p.rabi_hz) - 1 for p in pulses]
+
+
+def _held(settings: Settings) -> float:
+    return float(np.sinc(settings.sensor.larmor_hz / settings.awg.sample_rate_hz))
+
+
+def errors(report: Report, rig: FastRig, settings: Settings) -> dict[str, list[tuple[float, float]]]:
+    """Each value's error, and the uncertainty that was quoted for it. `settings` are the calibrated ones."""
+    noise, saved = rig.noise, settings.calibration
+    # The twin's amplifier acts on the samples, which are larger than the carrier by the hold's loss.
+    hidden = replace(
+        rig.hidden,
+        rabi_hz_per_v=rig.hidden.rabi_hz_per_v * (1 + noise.rabi_error),
+        rf_compression_per_v2=rig.hidden.rf_compression_per_v2 / _held(settings) ** 2,
+    )
     bandwidth_hz, tone_hz = hidden.coil_bandwidth_hz or math.inf, 9405.0
     # The twin's atoms feel the coil's mean over each sample of the card, which smooths it a little more.
-    kept = float(np.sinc(tone_hz / settings.daq.sample_rate_hz)) ** 2 / math.hypot(1, tone_hz / bandwidth_hz)
-    # The twin's amplifier acts on the samples, which are larger than the carrier by the hold's loss.
-    held = float(np.sinc(settings.sensor.larmor_hz / settings.awg.sample_rate_hz))
-    hidden = replace(hidden, rf_compression_per_v2=hidden.rf_compression_per_v2 / held**2)
-    return {
-        ("resonance", "Larmor frequency"): (settings.sensor.larmor_hz + hidden.larmor_offset_hz) / 1e3,
+    smoothed = float(np.sinc(tone_hz / settings.daq.sample_rate_hz)) ** 2 if hidden.coil_bandwidth_hz else 1.0
+    crest_ms = 1e3 * (hidden.mains_crest_s - hidden.trigger_delay_s)
+    mains = Mains.from_terms(noise.mains_scale * noise.mains.terms_hz, 50.0)
+    about_saved = about_crest(mains, saved.mains_crest_ms - crest_ms)
+    sensed_hz = hidden.larmor_offset_hz + about_saved.mean_hz() - mains.mean_hz()
+    truths = {
+        ("resonance", "Larmor frequency"): (settings.sensor.larmor_hz + sensed_hz) / 1e3,
+        ("resonance", "Bias drift"): noise.bias_sd_hz,
+        ("resonance", "Its memory"): noise.bias_memory_s / SHOT_S,
+        ("steadiness", "Jitter"): 100 * noise.rabi_jitter,
+        ("steadiness", "Spread across the cloud"): 100 * noise.rabi_spread,
+        ("steadiness", "Contrast"): noise.contrast,
         ("rabi", "Gain"): hidden.rabi_hz_per_v,
         ("rabi", "Compression"): hidden.rf_compression_per_v2,
         ("pulse", "Amplitude"): pulse_volts(hidden, settings.sensor.pulse_rabi_hz),
         ("coil", "Gain"): hidden.coil_hz_per_v * NT_PER_HZ,
         ("coil", "Lag"): 1e6 * (1 / (math.tau * bandwidth_hz) - hidden.trigger_delay_s),
-        ("coil", "Loss at 9.4 kHz"): 100 * (1 - kept),
-        ("mains", "Crest"): hidden.mains_crest_s * 1e3,
+        ("coil", "Loss at 9.4 kHz"): 100 * (1 - smoothed / math.hypot(1, tone_hz / bandwidth_hz)),
+        ("mains", "Crest"): crest_ms - mains.phases_deg[0] / 360 * 20,
     }
-
-
-def errors(report: Report, hidden: Hidden, settings: Settings) -> dict[str, tuple[float, float]]:
-    """Each quantity's error, and the uncertainty that was quoted for it."""
     found = {}
-    for (key, name), truth in truths(hidden, settings).items():
-        for quantity in report.step(key).quantities:
-            if quantity.name == name:
-                error = quantity.value - truth
-                error = math.remainder(error, 1e3 / settings.timing.mains_hz) if key == "mains" else error
-                found[f"{key}: {name} ({quantity.unit})"] = (error, quantity.sigma)
+    for step in report.steps:
+        for each in step.quantities if step.verdict == "good" else ():
+            if (truth := truths.get((step.key, each.name))) is not None:
+                error = math.remainder(each.value - truth, 20) if step.key == "mains" else each.value - truth
+                found[f"{step.key}: {each.name} ({each.unit})"] = [(error, each.sigma)]
+    if saved.rabi_sigma is not None:
+        found["rabi_sigma (%)"] = [(100 * e, 100 * saved.rabi_sigma) for e in rabi_errors(settings, hidden)]
+    if saved.mains_sigma_nt is not None:
+        wrong_nt = Mains(saved.mains_nt, saved.mains_phases_deg).terms_hz - about_saved.terms_hz * NT_PER_HZ
+        found["mains terms (nT)"] = [(error, saved.mains_sigma_nt) for error in wrong_nt.tolist()]
     return found
 
 
-def auc(settings: Settings, folder: Path) -> tuple[float, bool]:
-    """With whether the recovery has the truth's sign."""
+def describe_run(settings: Settings, folder: Path) -> str:
     snapshot = open_run(acquire(settings, folder)).snapshot()
     assert snapshot.score is not None and snapshot.score.auc is not None and snapshot.truth is not None
-    truth_hz = snapshot.truth.field_hz(snapshot.recovery.time_s)
-    return snapshot.score.auc, bool(snapshot.recovery.field_hz @ truth_hz > 0)
+    right_sign = snapshot.recovery.field_hz @ snapshot.truth.field_hz(snapshot.recovery.time_s) > 0
+    return f"AUC {snapshot.score.auc:.4f}, {'right' if right_sign else 'WRONG'} sign"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--preset", choices=("uncalibrated", "rough"), default="uncalibrated")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--no-runs", action="store_true", help="Only calibrate.")
+    parser.add_argument("--quick", action="store_true", help="The twin's atoms, without images or a run.")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
-    passes = 0
+    complete, shots = 0, []
     found: dict[str, list[tuple[float, float]]] = {}
     for seed in range(options.first_seed, options.first_seed + options.seeds):
-        values = {"twin.preset": "uncalibrated", "twin.seed": seed, "run.seed": seed, **_PATIENT}
-        settings = with_values(Settings(), values)
-        hidden = draw_hidden(settings.twin, settings.timing.mains_hz)
+        values = {"twin.preset": options.preset, "twin.seed": seed, "run.seed": seed, **_PATIENT}
+        settings = apply_changes(with_values(Settings(), values), assignment_changes(options.set))
+        rig = FastRig.like_the_twin(settings)
         with tempfile.TemporaryDirectory() as scratch:
-            with Bench(settings) as bench:
-                report = calibrate(bench, settings, Path(scratch, "calibration"))
+            if options.quick:
+                report = rig.calibrate(Path(scratch), settings, seed)
+            else:
+                with Bench(settings) as bench:
+                    report = calibrate(bench, settings, Path(scratch, "calibration"))
             calibrated = with_values(settings, report.values)
-            gain_error = calibrated.calibration.coil_nt_per_v / (hidden.coil_hz_per_v * NT_PER_HZ) - 1
-            line = f"seed {seed}: {report.shots} shots, coil gain off by {gain_error:+.2%}"
-            line += "".join(f", {step.key} {step.verdict}" for step in report.steps if step.verdict != "good")
-            if not options.no_runs:
-                score, right_sign = auc(calibrated, Path(scratch, "run"))
-                passes += score >= 0.99 and right_sign and abs(gain_error) <= 0.05 and report.shots <= 150
-                line += f", AUC {score:.4f}, {'right' if right_sign else 'WRONG'} sign"
-                if (
-                    score < 0.99
-                ):  # The same run on a rig that needs no calibration shows the method's own limit.
-                    ideal = with_values(settings, {"twin.preset": "lab"})
-                    line += f" (with exact gains: {auc(ideal, Path(scratch, 'ideal'))[0]:.4f})"
+            own = errors(report, rig, calibrated)
+            line = f"seed {seed}: jitter {rig.noise.rabi_jitter:.2%}, {report.shots} shots"
+            line += f", rabi_sigma {calibrated.calibration.rabi_sigma or math.nan:.3%}"
+            pulls = {name: max(abs(error / sigma) for error, sigma in pairs) for name, pairs in own.items()}
+            line += "".join(f", {name} off by {pull:.1f} sigma" for name, pull in pulls.items() if pull > 3.5)
+            line += "".join(f", {s.key} POOR: {s.note}" for s in report.steps if s.verdict == "poor")
+            if not options.quick:
+                line += f", {describe_run(calibrated, Path(scratch, 'run'))}"
         print(line, flush=True)
-        for name, pair in errors(report, hidden, settings).items():
-            found.setdefault(name, []).append(pair)
-    if not options.no_runs:
-        print(f"{passes} of {options.seeds} pass")
-    print(f"{'':36}{'n':>4}{'RMS error':>12}{'RMS sigma':>12}{'RMS pull':>10}{'mean pull':>11}{'worst':>7}")
+        complete += report.complete
+        shots.append(report.shots)
+        for name, pairs in own.items():
+            found.setdefault(name, []).extend(pairs)
+    print(f"{complete} of {options.seeds} complete")
+    print(f"{min(shots)} to {max(shots)} shots, {np.mean(shots):.0f} on average")
+    print(f"{'':42}{'n':>4}{'RMS error':>12}{'RMS sigma':>12}{'RMS pull':>10}{'mean pull':>11}{'worst':>7}")
     for name, pairs in found.items():
         error, sigma = np.array(pairs).T
         rms_error, rms_sigma, rms_pull = (
             math.sqrt(np.mean(each**2)) for each in (error, sigma, error / sigma)
         )
-        pulls = f"{rms_pull:10.2f}{np.mean(error / sigma):11.2f}{np.abs(error / sigma).max():7.1f}"
-        print(f"{name:36}{len(pairs):4}{rms_error:12.3g}{rms_sigma:12.3g}{pulls}")
+        columns = f"{rms_pull:10.2f}{np.mean(error / sigma):11.2f}{np.abs(error / sigma).max():7.1f}"
+        print(f"{name:42}{len(pairs):4}{rms_error:12.3g}{rms_sigma:12.3g}{columns}")
 
 
 if __name__ == "__main__":

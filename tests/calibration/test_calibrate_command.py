@@ -28,18 +28,18 @@ class Terminal(io.StringIO):
 
 
 def test_resuming_takes_only_the_missing_scan_and_accepts(calibrated, saved, ini, new_rig, capsys):
-    shutil.rmtree(saved / "scans/10_resonance")
+    shutil.rmtree(saved / "scans/11_resonance")
     record = invoke(capsys, "calibrate", "--resume", saved, "--settings", ini, "--accept", "--json").record
     assert sorted(path.name for path in saved.glob("scans/*")) == sorted(
         path.name for path in calibrated[0].glob("scans/*")
     )
     assert (record["complete"], record["accepted"], record["simulated"]) == (True, True, True)
-    assert record["values"] == calibrated[1].values
+    assert record["values"] == json.loads(json.dumps(calibrated[1].values))
     written = differences(new_rig, load_settings(ini))
     assert written.pop("calibration.source") == str(saved.resolve())
     assert written.pop("calibration.measured_at") == calibrated[1].measured_at
     assert written.pop("calibration.rig") == "the twin (uncalibrated, seed 31)"
-    assert {**written, "calibration.polarity": 1} == record["values"]
+    assert {**written, "calibration.polarity": 1} == calibrated[1].values
     assert ini.read_text().endswith("# Mine.\n")
 
 

@@ -7,7 +7,7 @@ import pytest
 from spinscope.acquisition.bench import Bench, CancelledError
 from spinscope.acquisition.unattended import acquire
 from spinscope.analysis.run_model import open_run
-from spinscope.calibration import procedure
+from spinscope.calibration import fitting, procedure
 from spinscope.calibration.calibrating import calibrate
 from spinscope.calibration.findings import read_report
 from spinscope.calibration.recorder import CalibrationStoppedError
@@ -72,6 +72,15 @@ def test_it_never_asks_the_twin_for_its_secrets(calibrated, new_rig, saved, monk
                 SimulatedLab, secret, property(lambda _: pytest.fail("a secret")), raising=False
             )
         assert calibrate(bench, new_rig, saved, resume=True) == calibrated[1]
+
+
+def test_resuming_keeps_scans_that_a_slightly_different_fit_aimed(calibrated, new_rig, saved, monkeypatch):
+    """As after an update, or on another computer."""
+    monkeypatch.setattr(fitting, "_SETTLED_SIGMAS", 0.3)
+    with Bench(new_rig) as bench:
+        report = calibrate(bench, new_rig, saved, resume=True, on_scan=lambda _: pytest.fail("a new scan"))
+    assert report.complete
+    assert report.values != calibrated[1].values
 
 
 def test_an_abort_keeps_the_finished_scans_and_leaves_the_outputs_off(new_rig, tmp_path):

@@ -14,6 +14,7 @@ from spinscope.sensor.rig import Rig
 from spinscope.sequence.compiler import Compiler, coil_samples
 from spinscope.signals import Pulse, Signal
 from spinscope_drivers.apparatus.hidden import Hidden
+from spinscope_drivers.apparatus.presets import NoiseModel
 from spinscope_drivers.apparatus.spins import coil_current
 from spinscope_physics.mains import Mains
 from tests.support.fast_rig import true_populations
@@ -23,6 +24,7 @@ SETTINGS = settings_with(calibration__larmor_offset_hz=900, calibration__mains_c
 KIT = Kit(SETTINGS)
 (DRESSING,) = KIT.burst(5e3, 400e-6)
 (FAST,) = KIT.burst(9.4e3, 2 / 9.4e3)
+BACK = DRESSING.replace(start_s=DRESSING.end_s, rabi_hz=3.1e3, phase_deg=180.0)
 PROBES = {
     "no RF": Probe(KIT.burst(0.0, 1e-5), SETTINGS),
     "off resonance": Probe(KIT.burst(20e3, 17e-6), SETTINGS, carrier_offset_hz=-23e3),
@@ -30,6 +32,7 @@ PROBES = {
     "the whole sensing time": Probe(KIT.burst(9.9e3, 4.98e-3), SETTINGS),
     "Ramsey, off the crest": Probe(KIT.ramsey(), SETTINGS, mains_offset_s=-7e-3),
     "a train": Probe(tuple(KIT.pi_half(25e-6 * n) for n in range(13)), SETTINGS),
+    "turned back": Probe((DRESSING, BACK), SETTINGS),
     "a steady coil": Probe(KIT.ramsey(8), SETTINGS, Tone(-700.0)),
     "a fast tone": Probe((FAST, KIT.pi_half(FAST.end_s, 90)), SETTINGS, Tone(1000.0, 9.4e3, 40.0)),
     "a tone": Probe((DRESSING, KIT.pi_half(DRESSING.end_s, 90)), SETTINGS, Tone(600.0, 5e3, 130.0)),
@@ -43,7 +46,8 @@ def test_the_model_follows_the_lab_frame(name):
     mains = Mains((400.0,), (-360 * 50 * (hidden.mains_crest_s - hidden.trigger_delay_s),))
     rig = Rig(offset_hz=1200 - 400 * np.sinc(0.25), quadratic_hz=53.0, mains=mains)
     compiled = Compiler(None, SETTINGS).compile(PROBES[name].shot())
-    shares = true_populations(compiled, SETTINGS, hidden, bias_hz=150, mains={1: 400}, quadratic_hz=53)
+    noise = NoiseModel(quadratic_hz=53.0, mains_scale=1.0, mains=Mains((400.0,)))
+    shares = true_populations(compiled, SETTINGS, hidden, noise, bias_hz=150)
     predicted = predict([PROBES[name]], Estimate(chains, rig), 150.0).mean[0]
     assert predicted == pytest.approx(readings_of(shares, 1.0), abs=3e-3)
 

@@ -14,7 +14,7 @@ def test_calibrate_then_abort_keeps_the_finished_scan(open_window, new_rig):  # 
     assert panel.age.text() == "In use: never measured"
     assert not panel.accept.isEnabled()
     user.click(panel.start)
-    user.wait(lambda: "Step 2 of 10" in panel.state.text())
+    user.wait(lambda: "Step 2 of 11" in panel.state.text())
     assert not user.controls.start.isEnabled()
     assert [series.name for series in panel.figure.axes[0].series if len(series.x)] == ["m=+1", "m=0", "m=-1"]
     user.click(panel.abort)
@@ -27,7 +27,7 @@ def test_calibrate_then_abort_keeps_the_finished_scan(open_window, new_rig):  # 
 
 def test_open_resume_look_and_accept(open_window, new_rig, calibrated, saved):  # noqa: F811
     report = calibrated[1]
-    shutil.rmtree(saved / "scans/10_resonance")
+    shutil.rmtree(saved / "scans/11_resonance")
     write_report(
         saved, report.replace(steps=(*report.steps[:-1], report.steps[-1].replace(verdict="pending")))
     )

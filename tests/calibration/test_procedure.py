@@ -5,12 +5,16 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.calibration import errors
 from spinscope.calibration import procedure
 from spinscope.calibration.findings import read_report
+from spinscope.settings.loading import with_values
 from spinscope_drivers.apparatus.hidden import Hidden
 from spinscope_physics.units import NT_PER_HZ
-from tests.support.fast_rig import FastRig
+from tests.support.fast_rig import FastRig, lab_with
 from tests.support.settings import settings_with
+
+MOST_SHOTS = 150 + 14  # With a steady RF. The 14 measure the jitter and the contrast.
 
 
 def verdicts(report):
@@ -19,7 +23,7 @@ def verdicts(report):
 
 @pytest.fixture
 def up_to_rabi(monkeypatch):
-    monkeypatch.setattr(procedure, "STEPS", procedure.STEPS[:4])
+    monkeypatch.setattr(procedure, "STEPS", procedure.STEPS[:5])
 
 
 @pytest.mark.parametrize(
@@ -34,7 +38,7 @@ def test_a_rig_far_from_the_settings_is_found(hidden, tmp_path):
     report = FastRig(hidden).calibrate(tmp_path)
     values = {name.partition(".")[2]: value for name, value in report.values.items()}
     assert report.complete
-    assert report.shots <= 150
+    assert report.shots <= MOST_SHOTS
     assert values["larmor_offset_hz"] == pytest.approx(hidden.larmor_offset_hz, abs=250)
     assert values["rabi_hz_per_v"] == pytest.approx(hidden.rabi_hz_per_v, rel=5e-4)
     assert values["coil_nt_per_v"] == pytest.approx(hidden.coil_hz_per_v * NT_PER_HZ, rel=0.03)
@@ -61,13 +65,14 @@ def test_tight_limits_hold_from_the_first_shot(tmp_path):
 
 def test_a_quiet_rig_with_the_other_readout_and_no_coil(tmp_path):
     settings = settings_with(sensor__readout_phase_deg=-90, signal__source="external")
-    rig = FastRig(mains={}, bias_sd_hz=0.0, quadratic_hz=0.0)
+    rig = FastRig(noise=lab_with(mains_scale=0.0, bias_sd_hz=0.0, quadratic_hz=0.0))
     report = rig.calibrate(tmp_path, settings)
     assert report.complete
     assert verdicts(report) == {"coil_coarse": "unneeded", "coil": "unneeded"}
     assert rig.peak_coil_v == 0
     assert report.values["calibration.polarity"] == -1
-    assert "calibration.mains_crest_ms" not in report.values
+    assert report.values["calibration.mains_crest_ms"] == settings.calibration.mains_crest_ms
+    assert max(report.values["calibration.mains_nt"]) < 2
     assert report.step("resonance").quantities[0].sigma < 0.03
 
 
@@ -82,12 +87,11 @@ def test_a_dead_coil_and_a_useless_readout_spoil_only_themselves(tmp_path):
 
 
 def test_a_noisy_rig_gets_longer_tones(tmp_path):
-    rig = FastRig(
-        Hidden(coil_hz_per_v=1300.0), mains={}, bias_memory_shots=0.01, count_noise=0.018, quadratic_hz=0
-    )
+    noise = lab_with(mains_scale=0.0, bias_memory_s=0.25, quadratic_hz=0)
+    rig = FastRig(Hidden(coil_hz_per_v=1300.0), noise, count_noise=0.018)
     report = rig.calibrate(tmp_path, seed=1)
     assert report.complete
-    assert report.shots <= 150
+    assert report.shots <= MOST_SHOTS
     assert len(report.step("coil").scans) == 2
     assert report.values["calibration.coil_nt_per_v"] == pytest.approx(1300 * NT_PER_HZ, rel=0.05)
 
@@ -100,12 +104,36 @@ def test_without_rf_nothing_is_offered(tmp_path):
     assert report.values == {}
 
 
-def test_an_unsteady_amplifier_blocks_all_that_needs_it(tmp_path):
-    # Noise fitted freely explains these shots with a gain that is 2% off.
-    report = FastRig(rabi_jitter=0.01).calibrate(tmp_path, seed=3)
-    assert verdicts(report) == {"rabi": "poor", "pulse": "blocked", "coil": "blocked"}
-    assert len(report.step("rabi").scans) == 2
+def test_a_rough_rig_with_one_percent_of_jitter_is_measured_whole(tmp_path):
+    settings = settings_with(twin__preset="rough", twin__seed=3, twin__rabi_jitter=0.01, twin__contrast=0.75)
+    rig = FastRig.like_the_twin(settings)
+    report = rig.calibrate(tmp_path, settings)
+    calibrated = with_values(settings, report.values)
+    assert report.complete
+    assert report.shots <= 300
+    assert calibrated.calibration.rabi_sigma <= 1e-3
+    assert calibrated.calibration.rabi_jitter == pytest.approx(0.01, rel=0.2)
+    assert calibrated.calibration.contrast == pytest.approx(0.75, abs=0.01)
+    assert {name for name, value in calibrated.calibration if value in (None, ())} <= {"coil_bandwidth_hz"}
+    found = errors(report, rig, calibrated)
+    assert len(found) == 15
+    assert not [name for name, pairs in found.items() if any(abs(e) > 4 * sigma for e, sigma in pairs)]
+
+
+def test_an_amplifier_too_unsteady_to_count_cycles_blocks_all_that_needs_it(tmp_path):
+    report = FastRig(noise=lab_with(rabi_jitter=0.06)).calibrate(tmp_path, seed=3)
+    assert {report.step(key).verdict for key in ("rabi", "pulse", "coil")} == {"blocked"}
     assert not {"calibration.rabi_hz_per_v", "calibration.coil_nt_per_v"} & set(report.values)
+
+
+@pytest.mark.usefixtures("up_to_rabi")
+def test_a_missed_trigger_is_not_taken_for_jitter(tmp_path):
+    def spoil(label, index, shares):
+        return np.array([0.0, 0.0, 1.0]) if label.endswith("steadiness") and index == 5 else shares
+
+    report = FastRig(spoil=spoil).calibrate(tmp_path)
+    assert report.complete
+    assert report.values["calibration.rabi_jitter"] < 2e-4
 
 
 @pytest.mark.usefixtures("up_to_rabi")
@@ -128,7 +156,11 @@ def test_rf_that_dies_is_not_taken_for_a_lab_without_mains(tmp_path):
     def spoil(label, index, shares):
         return np.array([0.0, 0.0, 1.0]) if "mains" in label else shares
 
-    assert verdicts(FastRig(spoil=spoil).calibrate(tmp_path)) == {"mains": "poor", "rabi": "blocked"}
+    assert verdicts(FastRig(spoil=spoil).calibrate(tmp_path)) == {
+        "mains": "poor",
+        "steadiness": "blocked",
+        "rabi": "blocked",
+    }
 
 
 @pytest.mark.usefixtures("up_to_rabi")

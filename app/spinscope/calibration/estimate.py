@@ -49,14 +49,14 @@ NOISE = slice(RIG_START + at.NOISES.start, RIG_START + at.MAINS.start)
 # The least, usual and most size, and the s.d. of its log. Unbounded noise could explain any scan at all.
 _NOISES = {
     "bias_sd_hz": (3.0, 200.0, 2000.0, 1.0),
-    "rabi_jitter": (1e-6, 5e-5, 0.02, 1.5),
-    "field_noise_hz": (0.1, 10.0, 500.0, 1.5),
+    "rabi_jitter": (1e-6, 1e-3, 0.05, 2.5),
+    "field_noise_hz": (0.1, 15.0, 500.0, 1.5),
     "polarisation_sd": (0.001, 0.005, 0.05, 1.5),
     "purity_sd": (0.001, 0.005, 0.05, 1.5),
     "bias_memory_shots": (0.2, 8.0, 100.0, 1.5),
 }
 LEAST_NOISE, _, MOST_NOISE, _ = np.array(list(_NOISES.values())).T
-_MAINS_SPREADS_HZ = (1000.0, 100.0, 200.0, 50.0, 150.0, 30.0, 50.0)
+_MAINS_SPREADS_HZ = (1000.0, 60.0, 200.0, 30.0, 100.0, 20.0, 30.0)
 """Of each harmonic's two terms. Labs have measured up to 800 Hz at the first, and the even ones are weak."""
 
 
@@ -106,7 +106,7 @@ def before_any_shot(settings: Settings) -> Prior:
         rabi_scale=0.0,
         pi_half_scale=0.0,
         rabi_spread2=0.003**2,
-        contrast=0.05,
+        contrast=0.2,
         imbalance=0.04,
         zero_excess=0.05,
         readout_offset=0.02,

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spinscope.calibration.estimate import LEAST_NOISE, MOST_NOISE, NOISE, RIG_START, Estimate, Prior
+from spinscope.calibration.findings import Quantity
 from spinscope.calibration.predictor import predict
 from spinscope.calibration.probes import Probe
 from spinscope.imaging.reading import Reading
@@ -60,6 +61,10 @@ class Fit:
         slopes = np.where(np.diag(self.covariance) > 0, slopes - value, 0.0) / steps
         return value, math.sqrt(max(float(slopes @ self.covariance @ slopes), 0.0))
 
+    def quantity(self, name: str, of: Callable[[Estimate], float], unit: str = "") -> Quantity:
+        value, sigma = self.measure(of)
+        return Quantity(name=name, value=value, sigma=sigma, unit=unit)
+
 
 def refit(start: Fit, observations: Sequence[Observation]) -> Fit:
     """The nearest optimum, so `start` must put each new shot on the right fringe."""
@@ -69,6 +74,13 @@ def refit(start: Fit, observations: Sequence[Observation]) -> Fit:
         if problem.step(1.0 if number < _FULL_ROUNDS else 0.5, noise=number > 0) < _SETTLED_SIGMAS and number:
             break
     return problem.result()
+
+
+def surprise(fit: Fit, other: Observation) -> float:
+    """As in `Fit.surprises`, for a shot that had no say in the fit's noise."""
+    problem = _Problem(fit, [*fit.observations, other])
+    problem.step(0.0, noise=False)
+    return problem.result().surprises[other]
 
 
 def bias_covariance(rig: at.Rig, lags: Floats) -> Floats:

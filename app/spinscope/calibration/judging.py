@@ -6,19 +6,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from spinscope.calibration.findings import Series
-from spinscope.calibration.fitting import Fit, Observation, refit
+from spinscope.calibration.fitting import Fit, Observation, refit, surprise
 from spinscope.calibration.predictor import predict
 from spinscope.calibration.steps.base import BIAS, Point, Scan
 
 Shots = Mapping[Observation, Point]
 
-_OUTLIER_SIGMAS = 4.5
+_SUSPECT_SIGMAS, _OUTLIER_SIGMAS = 2.8, 4.5
 _SHOTS_AN_OUTLIER = 8
 _WORST_RMS_SIGMAS = 2.2
 _WORST_RMS = 0.17  # In P. Shots of random phase scatter by 0.7.
-_WORST_JITTER_RAD = 0.45  # Of a burst's Rabi phase. Beyond it a shot may land on the next slope.
+_WORST_JITTER_RAD = 0.75  # Of a burst's Rabi phase. Beyond it a shot may land on the next slope.
 _FEWEST_SHARE = 0.75
-_LEAST_CONTRAST = 0.7
+_LEAST_CONTRAST = 0.5
 _CURVE_POINTS = 97
 
 
@@ -27,7 +27,7 @@ def take_in(start: Fit, earlier: Sequence[Observation], shots: Shots, planned: i
     if len(shots) < _FEWEST_SHARE * planned:
         return start, f"Only {len(shots)} of {planned} images could be counted."
     try:
-        fit = _without_outliers(_climb(start, earlier, shots), shots, max(1, planned // _SHOTS_AN_OUTLIER))
+        fit = _without_outliers(_climb(start, earlier, shots), max(1, planned // _SHOTS_AN_OUTLIER))
     except (np.linalg.LinAlgError, OverflowError, ValueError):
         return start, "The fit does not converge."
     surprises = [fit.surprises[each] for each in shots if each in fit.surprises]
@@ -38,8 +38,7 @@ def take_in(start: Fit, earlier: Sequence[Observation], shots: Shots, planned: i
     if not (left := _unexplained(fit, [each for each in shots if each in fit.surprises])) <= _WORST_RMS:
         return fit, f"The shots scatter by {left:.2f} about the fit."
     rig = fit.estimate.rig
-    cycles = max(sum(pulse.rabi_hz * pulse.duration_s for pulse in each.probe.rf) for each in shots)
-    if not rig.rabi_jitter * math.tau * cycles <= _WORST_JITTER_RAD:
+    if not rig.rabi_jitter * max(each.probe.turn_rad for each in shots) <= _WORST_JITTER_RAD:
         return fit, f"The Rabi frequency varies by {rig.rabi_jitter:.1%}: too much to count its cycles."
     if rig.contrast < _LEAST_CONTRAST:
         return fit, f"The fit needs a contrast of only {rig.contrast:.0%}."
@@ -59,18 +58,26 @@ def _climb(fit: Fit, earlier: Sequence[Observation], shots: Shots) -> Fit:
 
 
 def _unexplained(fit: Fit, shots: Sequence[Observation]) -> float:
+    """The RMS misfit in P, beyond two standard deviations of the RF's jitter."""
     bias_hz = np.array([fit.bias_hz[each][0] for each in shots])
-    expected = predict([each.probe for each in shots], fit.estimate, bias_hz).mean[:, 0]
-    return math.sqrt(float(np.mean((expected - [each.polarisation for each in shots]) ** 2)))
+    expected = predict([each.probe for each in shots], fit.estimate, bias_hz)
+    misfits = expected.mean[:, 0] - [each.polarisation for each in shots]
+    return math.sqrt(max(float(np.mean(misfits**2 - 4 * expected.scatter[:, 0, 0, 0])), 0.0))
 
 
-def _without_outliers(fit: Fit, shots: Shots, most: int) -> Fit:
-    """A shot may meet a jump of the bias, or a bad image. Many such shots are a poor scan."""
+def _without_outliers(fit: Fit, most: int) -> Fit:
+    """A shot may meet a jump of the bias, a missed trigger or a bad image. Many such shots are a poor scan.
+
+    A wild shot hides in the noise that is fitted to explain it, so a suspect is judged by a fit without it.
+    """
     for _ in range(most):
-        worst = max(shots, key=lambda each: fit.surprises.get(each, 0.0))
-        if fit.surprises[worst] < _OUTLIER_SIGMAS:
+        worst = max(fit.observations, key=fit.surprises.__getitem__)
+        if fit.surprises[worst] < _SUSPECT_SIGMAS:
             break
-        fit = refit(fit, [each for each in fit.observations if each is not worst])
+        rest = refit(fit, [each for each in fit.observations if each is not worst])
+        if surprise(rest, worst) < _OUTLIER_SIGMAS:
+            break
+        fit = rest
     return fit
 
 

@@ -1,5 +1,6 @@
 """The shots of a calibration, kept within the limits by what is known of the rig so far."""
 
+import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -62,6 +63,14 @@ class Probe:
     def offset_hz(self) -> float:
         """The carrier less sensor.larmor_hz."""
         return self.settings.calibration.larmor_offset_hz + self.carrier_offset_hz
+
+    @property
+    def turn_rad(self) -> float:
+        """The Rabi phase that an error of the RF's gain acts on. An opposite pulse takes some back."""
+        turns = (
+            cmath.rect(pulse.rabi_hz * pulse.duration_s, math.radians(pulse.phase_deg)) for pulse in self.rf
+        )
+        return math.tau * abs(sum(turns))
 
     @cached_property
     def volts(self) -> list[float]:

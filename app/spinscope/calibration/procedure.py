@@ -1,7 +1,9 @@
 """A whole calibration: each step's scan is aimed by the steps before it, and all share one fit."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -76,6 +78,7 @@ class Procedure:
         prior = before_any_shot(self._settings)
         self._known = _Known(Fit(prior.mean, prior, np.diag(prior.spread.vector() ** 2)), {})
         self._taken: list[Taken] = []
+        self._resuming = True
 
     def run(self) -> Report:
         self._on_report(self._report)
@@ -86,14 +89,14 @@ class Procedure:
         return self._report
 
     def _find_regions(self) -> StepResult:
-        kit = Kit(self._settings)
-        scans = [cloud_places.first_scan(kit)]
-        taken = [self._take(cloud_places.KEY, scans[0])]
-        counted, found = self._locate(taken)
-        if cloud_places.problem_with(counted, found):
-            scans.append(cloud_places.wider_scan(kit))
-            taken.append(self._take(cloud_places.KEY, scans[1]))
+        scans, taken = [], []
+        for design in (cloud_places.first_scan, cloud_places.wider_scan):
+            scan, run = self._take(cloud_places.KEY, design)
+            scans.append(scan)
+            taken.append(run)
             counted, found = self._locate(taken)
+            if not cloud_places.problem_with(counted, found):
+                break
         conclusion = cloud_places.conclude(counted, found, self._given.imaging)
         if not conclusion.problem:
             self._aim(conclusion.values | {"imaging.regions": format_regions(found)})
@@ -128,30 +131,45 @@ class Procedure:
         return None
 
     def _measure(self, step: Step, result: StepResult) -> StepResult:
-        """A poor scan is taken again, and judged alone, then with the first. If still poor, both go."""
-        starts = [self._known]
-        for again in (False, True):
+        """Scans are added while the step wants more. After a poor one it has one more try.
+
+        Only the shots of a step that ends well stay in the fit.
+        """
+        before = gathered = self._known
+        good, failures = None, 0
+        for number in range(step.most_scans):
             try:
-                scan = step.scan(Kit(self._settings), self._known.fit.observations, again)
-                taken = self._take(step.key, scan)
+                own = gathered.by_step.get(step.key, [])
+                scan, taken = self._take(
+                    step.key, partial(step.scan, fit=gathered.fit, own=own, again=number > 0)
+                )
             except SettingError as refusal:
-                return result.replace(verdict="poor", note=f"The scan is not allowed: {refusal}.")
+                result = result.replace(verdict="poor", note=f"The scan is not allowed: {refusal}.")
+                break
             (counted,), _ = self._recorder.count([taken], self._settings.imaging)
             shots = _observe(scan, counted, len(self._taken) - 1)
             result = result.replace(scans=(*result.scans, taken.name), x_label=scan.x_label)
-            for start in list(starts):
+            # With the step's earlier scans if it can be, and else alone, for one of those may be at fault.
+            for start in [gathered] if gathered is before or good else [gathered, before]:
                 known, misfit = _extended(start, step, shots, len(scan.points))
                 problem = Conclusion((), problem=f"{misfit} {step.misfit_advice}")
                 conclusion = problem if misfit else self._conclude(step, known)
-                result = _concluded(result.replace(series=draw(scan, shots, known.fit)), conclusion)
-                if result.verdict == "good":
-                    self._known = known
-                    self._aim(conclusion.values)
-                    offset_hz = sensed_offset_hz(known.fit.estimate.rig, self._settings)
-                    self._aim({"calibration.larmor_offset_hz": offset_hz})
-                    return result.replace(values={}) if step.coarse else result
-                starts += [] if misfit else [known]
-        return result
+                gathered = gathered if misfit else known
+                if conclusion.wants_more or not conclusion.problem:
+                    break
+            result = _concluded(result.replace(series=draw(scan, shots, known.fit)), conclusion)
+            if not conclusion.problem:
+                good, self._known, self._settings = result, known, self._aimed(conclusion.values, known.fit)
+            failures += bool(conclusion.problem) and not conclusion.wants_more
+            if failures > 1 or not (conclusion.problem or conclusion.wants_more):
+                break
+        result = (good or result).replace(scans=result.scans)
+        return result.replace(values={}) if step.coarse else result
+
+    def _aimed(self, values: Mapping[str, Value], fit: Fit) -> Settings:
+        settings = with_values(self._settings, _rounded(values))
+        offset_hz = sensed_offset_hz(fit.estimate.rig, settings)
+        return with_values(settings, _rounded({"calibration.larmor_offset_hz": offset_hz}))
 
     def _conclude(self, step: Step, known: _Known) -> Conclusion:
         conclusion = step.conclude(known.fit, self._settings, known.by_step[step.key])
@@ -173,14 +191,28 @@ class Procedure:
                 self._put(result := _concluded(result, self._conclude(step, self._known)))
                 self._aim(result.values)
 
-    def _take(self, key: str, scan: Scan) -> Taken:
-        number = len(self._taken)
+    def _take(self, key: str, design: Callable[[Kit], Scan]) -> tuple[Scan, Taken]:
+        """A finished scan in the folder serves if it has the right shots. That is how a calibration resumes.
+
+        It keeps the aim that it was taken with, which another version's or machine's fit need not repeat.
+        But the first scan must be aimed as the settings now say, and if it is not, all start afresh.
+        """
+        number, aim = len(self._taken), self._settings.calibration
+        for taken, plan, then in self._recorder.finished(key, self._settings) if self._resuming else ():
+            if taken in self._taken or (not number and then != aim):
+                continue
+            with suppress(SettingError):
+                scan = design(Kit(self._settings.replace(calibration=then)))
+                if scan.shots() == plan.shots:
+                    self._taken.append(taken)
+                    return scan, taken
+        self._resuming &= number > 0
         # Each scan has a seed of its own, or the twin would repeat its noise.
         seed = int(np.random.default_rng([self._report.seed, number]).integers(2**31))
-        shots = tuple(scan.probe(point.series, point.x).shot() for point in scan.points)
-        plan = Plan(seed=seed, signal=Signal(), shots=shots)
+        scan = design(Kit(self._settings))
+        plan = Plan(seed=seed, signal=Signal(), shots=scan.shots())
         self._taken.append(self._recorder.take(f"{number + 1:02d}_{key}", plan, self._settings))
-        return self._taken[-1]
+        return scan, self._taken[-1]
 
     def _aim(self, values: Mapping[str, Value]) -> None:
         self._settings = with_values(self._settings, _rounded(values))

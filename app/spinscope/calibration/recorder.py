@@ -1,5 +1,6 @@
 """Taking scans as ordinary runs, and counting their atoms. This is all that a calibration sees of the rig."""
 
+import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from spinscope.errors import InputError, SpinscopeError
 from spinscope.imaging.imager import Imager, Reading
 from spinscope.imaging.regions import Region
 from spinscope.sequence.plan import Plan
+from spinscope.settings.calibration import CalibrationSettings
 from spinscope.settings.imaging import ImagingSettings
 from spinscope.settings.schema import Settings
 from spinscope.storage.attempts import AttemptData
@@ -23,7 +25,7 @@ from spinscope_drivers.errors import DeviceSetupError
 
 # One level down, where the list of runs does not look, so that none is offered as an interrupted run.
 SCANS_FOLDER = "scans"
-_SHAPING_SECTIONS = ("calibration", "sensor", "grid", "timing", "awg", "daq", "camera", "twin")
+_SHAPING_SECTIONS = ("sensor", "grid", "timing", "awg", "daq", "camera", "twin")
 
 
 class CalibrationStoppedError(SpinscopeError):
@@ -76,16 +78,24 @@ class Recorder:
         )
 
     def take(self, label: str, plan: Plan, settings: Settings) -> Taken:
-        """Unless the folder already holds this very scan, finished. That is how a calibration is resumed."""
-        for number in count(1):
-            name = f"{SCANS_FOLDER}/{label}" + (f"_{number}" if number > 1 else "")
-            if not (self._folder / name).exists():
-                self._acquire(self._folder / name, plan, settings)
-                break
-            if _holds(self._folder / name, plan, settings):
-                break
-        run = RunFolder(self._folder / name)
-        return Taken(name, run.read_manifest().created_at, len(run.attempt_numbers()))
+        """In a new folder. One of that name that was never finished is left as it is."""
+        paths = (self._folder / SCANS_FOLDER / (label + f"_{n}" * (n > 1)) for n in count(1))
+        path = next(path for path in paths if not path.exists())
+        self._acquire(path, plan, settings)
+        return _taken(path)
+
+    def finished(self, key: str, settings: Settings) -> Iterator[tuple[Taken, Plan, CalibrationSettings]]:
+        """That step's finished scans of this very rig, oldest first, each with the values that aimed it."""
+        for path in sorted((self._folder / SCANS_FOLDER).glob("*")):
+            if not re.fullmatch(rf"\d+_{key}(_\d+)?", path.name):
+                continue
+            try:
+                manifest = RunFolder(path).read_manifest()
+            except InputError:
+                continue
+            then = manifest.settings
+            if manifest.finished and all(getattr(then, n) == getattr(settings, n) for n in _SHAPING_SECTIONS):
+                yield _taken(path), manifest.plan, then.calibration
 
     def count(
         self, scans: Sequence[Taken], imaging: ImagingSettings
@@ -142,10 +152,6 @@ class Recorder:
             raise CalibrationStoppedError(f"The scan {path.name} stopped. {' '.join(dict.fromkeys(reasons))}")
 
 
-def _holds(path: Path, plan: Plan, settings: Settings) -> bool:
-    try:
-        manifest = RunFolder(path).read_manifest()
-    except InputError:
-        return False
-    same = all(getattr(manifest.settings, name) == getattr(settings, name) for name in _SHAPING_SECTIONS)
-    return manifest.finished and manifest.plan == plan and same
+def _taken(path: Path) -> Taken:
+    run = RunFolder(path)
+    return Taken(f"{SCANS_FOLDER}/{path.name}", run.read_manifest().created_at, len(run.attempt_numbers()))

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 from spinscope.calibration.findings import Quantity, Value
 from spinscope.calibration.fitting import Fit, Observation
 from spinscope.calibration.probes import Kit, Probe
+from spinscope.sensor.shots import Shot
 from spinscope.settings.schema import Settings
 
 BIAS = "bias"
@@ -33,6 +34,9 @@ class Scan:
     joined: bool = True
     """Whether there are shots between the points."""
 
+    def shots(self) -> tuple[Shot, ...]:
+        return tuple(self.probe(point.series, point.x).shot() for point in self.points)
+
     def following_bias(self, kit: Kit, *places: int) -> "Scan":
         """With a Ramsey shot before each of these points, so that the drift is known there too."""
         points, lowest = list(self.points), min(point.rung for point in self.points)
@@ -52,6 +56,8 @@ class Conclusion:
     problem: str = ""
     """Why the values must not be used, and what to do."""
     note: str = ""
+    wants_more: bool = False
+    """Whether another scan should be added to these, to bring the uncertainty down."""
 
 
 class Step(ABC):
@@ -62,14 +68,18 @@ class Step(ABC):
     """Its values only aim the later scans, and are never offered."""
     drops_survey: ClassVar[bool] = False
     """From here on the fit does without the first, blind scans, which may have saturated the amplifier."""
+    most_scans: ClassVar[int] = 2
     misfit_advice: ClassVar[str]
 
     def why_unneeded(self, settings: Settings) -> str:
         return ""
 
     @abstractmethod
-    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
-        """Raises `SettingError` if the limits rule it out."""
+    def scan(self, kit: Kit, fit: Fit, own: Sequence[Observation], again: bool) -> Scan:
+        """`own` are this step's shots that are in the fit already. With `again`, it has taken a scan before.
+
+        Raises `SettingError` if the limits rule it out.
+        """
 
     def guess(self, fit: Fit, earlier: Sequence[Observation], new: Sequence[Observation]) -> Fit:
         """A start for the fit, where the earlier shots do not give one."""

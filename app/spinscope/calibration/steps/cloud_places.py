@@ -18,7 +18,7 @@ SURVEY_SLACK = 0.03  # The first scans are blind, and may drive the amplifier be
 # In nominal pi/2 pulses. No ratio is a whole number, so no Rabi frequency hides from them all.
 _LENGTHS = (0.0, 0.17, 0.37, 0.8, 1.35, 2.3, 3.9, 6.7)
 _SEARCH_STEPS = 8
-_LEAST_USABLE, _LEAST_TRANSFER, _LEAST_AT_REST = 0.7, 0.1, 0.8  # Shares: of the images, and of the atoms.
+_LEAST_USABLE, _LEAST_TRANSFER, _LEAST_AT_REST = 0.7, 0.1, 0.65  # Shares: of the images, and of the atoms.
 _CONVENTION = "By convention, the cloud that is there without RF is m=-1: images cannot tell it from m=+1."
 _NO_TRANSFER = (
     "The RF moved too few atoms to show three clouds. Check the RF cable and amplifier, the AWG's trigger, "

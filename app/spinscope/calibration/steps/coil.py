@@ -44,7 +44,7 @@ class CoarseCoil(_CoilStep):
     key, title, needs, coarse = "coil_coarse", "Coil gain and sign", ("mains",), True
     misfit_advice = "Check the coil's cable and amplifier, and daq.coil_channel."
 
-    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+    def scan(self, kit: Kit, fit: Fit, own: Sequence[Observation], again: bool) -> Scan:
         hz_per_v = kit.settings.calibration.coil_nt_per_v / NT_PER_HZ
         # A radian of phase, if the gain is as the settings say. A coil that proved weak gets ten times more.
         top_hz = min((10 if again else 1) / (math.tau * kit.ramsey_time_s(_GAP_PULSES)), kit.coil_hz)
@@ -67,10 +67,10 @@ class CoarseCoil(_CoilStep):
 
 
 class Coil(_CoilStep):
-    key, title, needs = "coil", "Coil response", ("coil_coarse", "rabi")
+    key, title, needs, most_scans = "coil", "Coil response", ("coil_coarse", "rabi"), 4
     misfit_advice = "The coil does not act as a delay and one pole. Look for ringing on its monitor."
 
-    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+    def scan(self, kit: Kit, fit: Fit, own: Sequence[Observation], again: bool) -> Scan:
         # A noisy rig needs the lever of longer tones, once the short ones have found their fringe.
         bursts = {
             f"{tone_hz / 1e3:.3g} kHz{', long' * (boost > 1)}": (tone_hz, boost)
@@ -95,6 +95,8 @@ class Coil(_CoilStep):
         return Scan("Phase of the coil's tone (deg)", points, probe).following_bias(kit, 4, 8)
 
     def guess(self, fit: Fit, earlier: Sequence[Observation], new: Sequence[Observation]) -> Fit:
+        if any(each.probe.tone.frequency_hz for each in earlier):
+            return fit
         short = [each for each in new if _tipped(each.probe) < 1.01 * _TONE_ANGLE]
         top_hz = _TONES[-1] * Kit(new[0].probe.settings).dressing_hz
         probes, seen = [each.probe for each in short or new], [each.polarisation for each in short or new]
@@ -133,7 +135,8 @@ class Coil(_CoilStep):
         sure &= lag_sigma_us / 1e6 <= _WORST_DELAY_STEPS * settings.grid.build().step_s
         problem = unless(sure, "The coil's field is too weak or too noisy. Check it, and limits.coil_v.")
         problem = problem or unless(loss > -_WORST_PEAKING - 3 * loss_sigma, self.misfit_advice)
-        return Conclusion(quantities, values, problem, f"{note} The lag counts from the RF. {_CONVENTION}")
+        note = f"{note} The lag counts from the RF. {_CONVENTION}"
+        return Conclusion(quantities, values, problem, note, wants_more=not sure)
 
 
 def _tipped(probe: Probe) -> float:
@@ -141,8 +144,7 @@ def _tipped(probe: Probe) -> float:
 
 
 def _gain(fit: Fit) -> Quantity:
-    gain, sigma = fit.measure(lambda found: found.chains.coil_hz_per_v * NT_PER_HZ)
-    return Quantity(name="Gain", value=gain, sigma=sigma, unit="nT/V")
+    return fit.quantity("Gain", lambda found: found.chains.coil_hz_per_v * NT_PER_HZ, "nT/V")
 
 
 def _loss(chains: DriveChains, frequency_hz: float) -> float:

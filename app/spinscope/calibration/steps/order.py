@@ -7,11 +7,13 @@ from spinscope.calibration.steps.polarity import Polarity
 from spinscope.calibration.steps.pulse import PiHalf
 from spinscope.calibration.steps.rabi import CoarseRabi, Rabi
 from spinscope.calibration.steps.resonance import CoarseResonance, Resonance
+from spinscope.calibration.steps.steadiness import Steadiness
 
 STEPS: tuple[Step, ...] = (
     CoarseResonance(),
     CoarseRabi(),
     MainsPhase(),
+    Steadiness(),
     Rabi(),
     PiHalf(),
     CoarseCoil(),

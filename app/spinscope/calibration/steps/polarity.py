@@ -21,7 +21,7 @@ class Polarity(Step):
         "The RF chain does not pass the readout phase as it is given. Look for a mixer or a filter."
     )
 
-    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+    def scan(self, kit: Kit, fit: Fit, own: Sequence[Observation], again: bool) -> Scan:
         def probe(_: str, detuning_khz: float) -> Probe:
             rf = kit.ramsey(phase_deg=kit.settings.sensor.readout_phase_deg)
             return Probe(rf, kit.settings, carrier_offset_hz=-1e3 * detuning_khz)
@@ -37,10 +37,11 @@ class Polarity(Step):
         above, below = (float(np.mean([each.polarisation for each in side])) for side in sides)
         # The bias may drift by its whole spread between the shots.
         rig = fit.estimate.rig
-        drift = math.tau * Kit(settings).ramsey_time_s() * rig.bias_sd_hz
+        drift = math.tau * Kit(settings).ramsey_time_s() * math.hypot(rig.bias_sd_hz, rig.field_noise_hz)
         counting = own[0].reading.polarisation_sigma
-        scatter = math.hypot(rig.polarisation_sd, drift, counting) / math.sqrt(len(own))
-        response, sigma = (above - below) / (2 * math.sin(_ANGLE)), scatter / math.sin(_ANGLE)
+        scatter = math.hypot(rig.polarisation_sd, rig.contrast * drift, counting) / math.sqrt(len(own))
+        ideal = rig.contrast * math.sin(_ANGLE)
+        response, sigma = (above - below) / (2 * ideal), scatter / ideal
         polarity = 1 if response > 0 else -1
         return Conclusion(
             (Quantity(name="Response, where ideal is ±1:", value=response, sigma=sigma),),

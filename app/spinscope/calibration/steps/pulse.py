@@ -8,6 +8,7 @@ from spinscope.calibration.fitting import Fit, Observation
 from spinscope.calibration.probes import Kit, Probe
 from spinscope.calibration.steps.base import Conclusion, Point, Scan, Step, unless
 from spinscope.calibration.steps.rabi import compression_per_v2
+from spinscope.calibration.steps.steadiness import steady_cycles
 from spinscope.settings.loading import SettingError
 from spinscope.settings.schema import Settings
 
@@ -19,7 +20,7 @@ class PiHalf(Step):
     key, title, needs = "pulse", "Pi/2 pulse", ("rabi",)
     misfit_advice = "The RF chain may ring or saturate. Lower sensor.pulse_rabi_hz."
 
-    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+    def scan(self, kit: Kit, fit: Fit, own: Sequence[Observation], again: bool) -> Scan:
         if kit.pulse_hz < kit.settings.sensor.pulse_rabi_hz:
             raise SettingError(
                 "sensor.pulse_rabi_hz",
@@ -34,7 +35,10 @@ class PiHalf(Step):
                 tuple(kit.pi_half(first_s + 2 * n * kit.pulse_s) for n in range(int(count))), kit.settings
             )
 
-        points = [Point("", count, index // 2) for index, count in enumerate(_TRAINS)]
+        # Where the longest trains would jitter off their slope, the shorter ones are taken more often.
+        trains = [count for count in _TRAINS if count / 4 <= max(steady_cycles(fit), 1)]
+        counts = sorted((trains[::-1] * len(_TRAINS))[: len(_TRAINS)])
+        points = [Point("", count, index // 2) for index, count in enumerate(counts)]
         return Scan("Pulses in the train", points, probe, joined=False).following_bias(kit, 6)
 
     def conclude(self, fit: Fit, settings: Settings, own: Sequence[Observation]) -> Conclusion:

@@ -29,10 +29,10 @@ class CoarseResonance(Step):
     key, title, needs, coarse = "resonance_coarse", "Resonance, coarse", ("regions",), True
     misfit_advice = "Check that the bias field is steady, and that sensor.larmor_hz is roughly right."
 
-    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+    def scan(self, kit: Kit, fit: Fit, own: Sequence[Observation], again: bool) -> Scan:
         # The shortest pulse that did well has the widest line, and has not gone past a pi pulse.
-        most = max(each.polarisation for each in earlier) + 1
-        good = [each for each in earlier if each.polarisation + 1 >= 0.6 * most]
+        most = max(each.polarisation for each in fit.observations) + 1
+        good = [each for each in fit.observations if each.polarisation + 1 >= 0.6 * most]
         best = min(good, key=lambda each: (each.probe.rf[0].duration_s, -each.polarisation)).probe
         # One that is shorter than a pi/2 pulse should be is stretched, or its line would be too wide.
         length_s = max(best.rf[0].duration_s, kit.pulse_s)
@@ -62,13 +62,15 @@ class CoarseResonance(Step):
         centres_hz = np.linspace(offset_hz[-len(new) :].min(), offset_hz[-len(new) :].max(), 161)
         rabi_hz = gains[:, None, None] * nominal_hz
         rate_hz = np.hypot(rabi_hz, centres_hz[:, None] - offset_hz)
-        expected = 2 * (np.pi * rabi_hz * length_s * np.sinc(rate_hz * length_s)) ** 2 - 1
+        contrast = min(-float(seen.min()), 1.0)  # One shot had no RF.
+        expected = contrast * (2 * (np.pi * rabi_hz * length_s * np.sinc(rate_hz * length_s)) ** 2 - 1)
         misfit = np.minimum((expected - seen) ** 2, 0.25).sum(axis=2)  # Capped, against wild shots.
         row, column = np.unravel_index(np.argmin(misfit), misfit.shape)
         calibration = new[0].probe.settings.calibration
+        centre_hz = calibration.larmor_offset_hz + float(centres_hz[column])
         found = Estimate(
             DriveChains(math.log(calibration.rabi_hz_per_v * gains[row])),
-            replace(fit.estimate.rig, offset_hz=calibration.larmor_offset_hz + float(centres_hz[column])),
+            replace(fit.estimate.rig, offset_hz=centre_hz, contrast=contrast),
         )
         return replace(fit, estimate=found, prior=fit.prior._replace(mean=found))
 
@@ -92,7 +94,7 @@ class Resonance(Step):
     key, title, needs = "resonance", "Resonance", ("mains",)
     misfit_advice = "The bias field jumps between shots. Look for what moves it, and calibrate again."
 
-    def scan(self, kit: Kit, earlier: Sequence[Observation], again: bool) -> Scan:
+    def scan(self, kit: Kit, fit: Fit, own: Sequence[Observation], again: bool) -> Scan:
         def probe(_: str, time_ms: float) -> Probe:
             return Probe(kit.ramsey(centre_s=time_ms / 1e3), kit.settings)
 
@@ -105,12 +107,27 @@ class Resonance(Step):
         # The fit lets each scan start from a fresh bias. If the drift runs on through them, less is averaged.
         rig, order = fit.estimate.rig, np.arange(len(fit.observations), dtype=np.float64)
         sigma_hz = max(sigma_hz, math.sqrt(bias_covariance(rig, np.abs(order[:, None] - order)).mean()))
+        memory, (_, log_sigma) = (
+            rig.bias_memory_shots,
+            fit.measure(lambda e: math.log(e.rig.bias_memory_shots)),
+        )
+        quantities = (
+            _resonance(offset_hz, sigma_hz, settings),
+            fit.quantity("Bias drift", lambda found: found.rig.bias_sd_hz, "Hz"),
+            # It is known only to a factor, so the error upward is the larger.
+            Quantity(name="Its memory", value=memory, sigma=memory * math.expm1(log_sigma), unit="shots"),
+        )
+        values: dict[str, Value] = {
+            "calibration.larmor_offset_hz": offset_hz,
+            "calibration.larmor_sigma_hz": sigma_hz,
+            "calibration.bias_sd_hz": rig.bias_sd_hz,
+            "calibration.bias_memory_shots": memory,
+        }
         return Conclusion(
-            (_resonance(offset_hz, sigma_hz, settings),),
-            {"calibration.larmor_offset_hz": offset_hz},
+            quantities,
+            values,
             unless(sigma_hz <= _WORST_SIGMA_HZ, "The bias wanders too far to be tuned to. Steady it first."),
-            "The mean over the sensing time, mains included, and over the whole calibration. "
-            f"The bias wanders about it by {rig.bias_sd_hz:.0f} Hz.",
+            "The mean over the sensing time, mains included, and over the whole calibration.",
         )
 
 
