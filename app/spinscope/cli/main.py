@@ -17,6 +17,7 @@ from spinscope.version import VERSION
 COMMANDS = (
     "demo",
     "run",
+    "scan",
     "watch",
     "replay",
     "export",
