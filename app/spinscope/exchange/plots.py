@@ -8,9 +8,12 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from spinscope.analysis.results import Snapshot
+from spinscope.analysis.unshrunk import unshrunk
 from spinscope.errors import InputError
+from spinscope.exchange.wording import NO_FRAMES, expected_noise_hz, measured_against, measured_quantity
 from spinscope.imaging.density import optical_density
 from spinscope.imaging.regions import SPIN_NAMES
+from spinscope.recovery.result import Recovery
 from spinscope.storage.folder import RunSource
 from spinscope_physics.units import NT_PER_HZ
 
@@ -20,12 +23,6 @@ _STATES = dict(
     zip(SPIN_NAMES, (("+1", RED, "^"), ("0", GREEN, "o"), ("\N{MINUS SIGN}1", BLUE, "v")), strict=True)
 )
 _MOST_VECTOR_POINTS = 2000
-_MEASURED = {
-    "sine": "Sine coefficient",
-    "cosine": "Cosine coefficient",
-    "power": "Fourier magnitude",
-    "ramsey": "Field in each window",
-}
 
 
 def draw_waveform(axes: Axes, snapshot: Snapshot) -> None:
@@ -34,17 +31,16 @@ def draw_waveform(axes: Axes, snapshot: Snapshot) -> None:
         axes.plot(spectrum.frequency_hz / 1e3, spectrum.magnitude_hz * NT_PER_HZ, color=BLUE)
         _label(axes, "Spectrum", "Frequency (kHz)", "Magnitude (nT)")
         return
-    time_ms, field_nt = recovery.time_s * 1e3, recovery.field_hz * NT_PER_HZ
     if snapshot.truth is not None:
-        fine_s = np.linspace(0, duration_s, max(2000, 8 * len(time_ms)))
+        fine_s = np.linspace(0, duration_s, max(2000, 8 * len(recovery.time_s)))
         commanded_nt = snapshot.truth.field_hz(fine_s) * NT_PER_HZ
         axes.plot(fine_s * 1e3, commanded_nt, "--", color=GREY, linewidth=0.8, label="commanded")
-    if recovery.sigma_hz is not None:
-        sigma_nt = recovery.sigma_hz * NT_PER_HZ
-        axes.fill_between(
-            time_ms, field_nt - sigma_nt, field_nt + sigma_nt, color=BLUE, alpha=0.2, linewidth=0
-        )
-    axes.plot(time_ms, field_nt, color=BLUE, linewidth=1.2, label=f"recovered ({recovery.method})")
+    if (refined := unshrunk(snapshot)) is not None:
+        _draw_recovery(axes, refined, GREEN, "refined ±1 s.d.")
+    shrinks = recovery.method == "fista"
+    _draw_recovery(
+        axes, recovery, BLUE, "fista, which shrinks" if shrinks else f"recovered ({recovery.method})"
+    )
     if recovery.pulses:
         starts_ms = [pulse.start_s * 1e3 for pulse in recovery.pulses]
         across = axes.get_xaxis_transform()
@@ -55,18 +51,41 @@ def draw_waveform(axes: Axes, snapshot: Snapshot) -> None:
     _label(axes, "Waveform", "Time (ms)", "Field (nT)")
 
 
+def _draw_recovery(axes: Axes, recovery: Recovery, colour: str, name: str) -> None:
+    time_ms, field_nt = recovery.time_s * 1e3, recovery.field_hz * NT_PER_HZ
+    if recovery.sigma_hz is not None:
+        sigma_nt = recovery.sigma_hz * NT_PER_HZ
+        axes.fill_between(
+            time_ms, field_nt - sigma_nt, field_nt + sigma_nt, color=colour, alpha=0.2, linewidth=0
+        )
+    axes.plot(time_ms, field_nt, color=colour, linewidth=1.2, label=name)
+
+
 def draw_coefficients(axes: Axes, snapshot: Snapshot) -> None:
     measurements = snapshot.measurements
-    in_time = measurements.kind == "ramsey"
-    where = measurements.positions * (1e3 if in_time else 1e-3)
+    across, scale = measured_against(measurements.kind)
+    where = measurements.positions * scale
     dense = len(where) > _MOST_VECTOR_POINTS
-    values_nt, sigmas_nt = measurements.values_hz * NT_PER_HZ, measurements.sigmas_hz * NT_PER_HZ
+    values_nt, sigmas_nt = (
+        measurements.values_hz * NT_PER_HZ,
+        expected_noise_hz(snapshot) * NT_PER_HZ,
+    )
     axes.errorbar(
-        where, values_nt, sigmas_nt, fmt="o", ms=2.5, lw=0.6, color=BLUE, label="measured", rasterized=dense
+        where,
+        values_nt,
+        sigmas_nt,
+        fmt="o",
+        ms=2.5,
+        lw=0.6,
+        color=BLUE,
+        label="measured ± noise",
+        rasterized=dense,
     )
     predicted_nt = snapshot.recovery.predicted_hz * NT_PER_HZ
     axes.plot(where, predicted_nt, "x", ms=3.5, mew=0.7, color=ORANGE, label="predicted", rasterized=dense)
-    _label(axes, _MEASURED[measurements.kind], "Time (ms)" if in_time else "Frequency (kHz)", "nT")
+    if wild := list(snapshot.recovery.set_aside):
+        axes.plot(where[wild], values_nt[wild], "o", ms=7, mfc="none", color=RED, label="set aside")
+    _label(axes, "Shots", across, f"{measured_quantity(measurements.kind)} (nT)")
 
 
 def draw_roc(axes: Axes, snapshot: Snapshot) -> None:
@@ -76,7 +95,7 @@ def draw_roc(axes: Axes, snapshot: Snapshot) -> None:
         return
     axes.plot([0, 1], [0, 1], ":", color=GREY, linewidth=0.7)
     axes.plot(score.roc.fallout, score.roc.recall, color=BLUE)
-    _label(axes, f"ROC, area {score.auc:.3f}", "Fallout", "Recall")
+    _label(axes, f"ROC, area {score.auc:.3f}", "Share of empty samples", "Share of pulse samples")
 
 
 def draw_populations(axes: Axes, snapshot: Snapshot) -> None:
@@ -100,7 +119,11 @@ def draw_clouds(axes: Axes, snapshot: Snapshot, source: RunSource) -> None:
     except InputError:
         frames = None
     if reading is None or frames is None:
-        _excuse(axes, "Optical density", "No usable shot")
+        _excuse(
+            axes,
+            "Optical density",
+            "No usable shot" if reading is None or reading.regions else NO_FRAMES.replace(": ", ":\n"),
+        )
         return
     density = optical_density(frames, snapshot.settings.imaging)
     peak = float(np.percentile(np.nan_to_num(density), 99.9))

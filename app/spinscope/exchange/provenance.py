@@ -3,6 +3,8 @@
 from typing import Any
 
 from spinscope.analysis.results import Snapshot
+from spinscope.analysis.unshrunk import FISTA_SHRINKS
+from spinscope.exchange.wording import CONFIDENCE_MEANS, chance, describe_pulse, no_pulse
 from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import IMPORTED, now
 from spinscope.version import VERSION
@@ -25,7 +27,10 @@ def provenance_record(snapshot: Snapshot) -> dict[str, Any]:
         "created_with": None if origin == IMPORTED else manifest.software_version,
         "finished": manifest.finished,
         "instruments": manifest.instruments,
-        **{key: result[key] for key in ("shots", "method", "auc", "rmse_nt", "confidence")},
+        **{
+            key: result[key]
+            for key in ("shots", "method", "auc", "rmse_nt", "confidence", "detection_limit_nt")
+        },
         "warnings": list(snapshot.warnings),
         "settings": snapshot.settings.model_dump(mode="json", exclude={"run": {"seed"}}),
         # In a blind test the seed would give the pulses away.
@@ -40,21 +45,21 @@ def result_lines(snapshot: Snapshot) -> list[tuple[str, str]]:
     planned = len(snapshot.manifest.plan.shots)
     lines = [
         ("Shots", f"{len(snapshot.used)} used, of {len(snapshot.shots)} attempts and {planned} planned"),
-        ("Method", recovery.method),
+        ("Method", recovery.method + (f". {FISTA_SHRINKS}" if recovery.method == "fista" else "")),
     ]
     if recovery.confidence is not None:
-        lines.append(("Confidence", f"{recovery.confidence:.2f}"))
+        lines.append(("Confidence", f"{chance(recovery.confidence)}: {CONFIDENCE_MEANS}"))
     if score is not None and score.rmse_hz is not None:
         auc = "undefined" if score.auc is None else f"{score.auc:.3f}"
         lines.append(("Score", f"AUC {auc}, RMS error {score.rmse_hz * NT_PER_HZ:.1f} nT"))
     for number, pulse in enumerate(recovery.pulses[:_MOST_PULSES], 1):
-        start = _with_error(pulse.start_s, pulse.start_sigma_s, 1e3, 4)
-        amplitude = _with_error(pulse.amplitude_hz, pulse.amplitude_sigma_hz, NT_PER_HZ, 1)
-        lines.append((f"Pulse {number}", f"{start} ms, {amplitude} nT"))
+        lines.append((f"Pulse {number}", describe_pulse(pulse)))
     if len(recovery.pulses) > _MOST_PULSES:
         lines.append(("", f"and {len(recovery.pulses) - _MOST_PULSES} more in pulses.csv"))
     if not recovery.pulses and recovery.spectrum is None:
-        lines.append(("Pulses", "none found"))
+        lines.append(("Pulses", no_pulse(recovery)))
+    if wild := [str(shot.number) for shot in snapshot.shots if shot.set_aside]:
+        lines.append(("Set aside", f"as wild, attempt {', '.join(wild)}"))
     if snapshot.settings.run.note:
         lines.append(("Note", snapshot.settings.run.note))
     return lines
@@ -64,12 +69,14 @@ def provenance_lines(snapshot: Snapshot) -> list[tuple[str, str]]:
     manifest, settings, record = snapshot.manifest, snapshot.settings, provenance_record(snapshot)
     grid = settings.grid.build()
     seed = "" if record["seed"] is None else f", seed {record['seed']}"
+    unfinished = "" if manifest.finished else ", unfinished"
+    dressing = ", echo dressing" if settings.run.dressing == "echo" else ""
     made_with = "" if record["created_with"] is None else f", Spinscope {record['created_with']}"
     lines = [
         ("Folder", record["run"]),
         ("Taken", f"{_to_the_minute(manifest.created_at)}{made_with}"),
         ("Exported", f"{_to_the_minute(record['exported_at'])}, Spinscope {VERSION}"),
-        ("Protocol", f"{settings.run.protocol}{seed}{'' if manifest.finished else ', unfinished'}"),
+        ("Protocol", f"{settings.run.protocol}{dressing}{seed}{unfinished}"),
         ("Grid", f"N = {grid.points}, T = {grid.duration_s * 1e3:g} ms"),
         *(
             (name.upper() if len(name) <= 3 else name.title(), each)
@@ -94,11 +101,6 @@ def _later_choices(taken: Settings, analysed: Settings) -> list[str]:
         for key, value in values
         if value != getattr(getattr(taken, section), key)
     ]
-
-
-def _with_error(value: float, sigma: float | None, scale: float, decimals: int) -> str:
-    error = "" if sigma is None else f" \N{PLUS-MINUS SIGN} {sigma * scale:.{decimals}f}"
-    return f"{value * scale:.{decimals}f}{error}"
 
 
 def _to_the_minute(iso_time: str) -> str:
