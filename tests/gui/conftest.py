@@ -45,7 +45,8 @@ def open_window(qtbot, private_folders, caplog):
 
 @pytest.fixture(scope="session")
 def acquired_run(tmp_path_factory):
-    settings = with_values(Settings(), {"run.shots": 20, "run.seed": 5, "signal.pulses_ms": "3.66"})
+    values = {"run.shots": 20, "run.seed": 5, "signal.pulses_ms": "3.66"}
+    settings = with_values(Settings(), {**values, "quality.min_turned_share": 0})  # So that none is retaken.
     return acquire(settings, tmp_path_factory.mktemp("acquired") / "run")
 
 

@@ -160,8 +160,11 @@ def test_a_waveform_comes_from_a_table(open_window, tmp_path):
     user.fill("Signal", {"signal.source": "file", "signal.file": str(tmp_path / "absent.csv")})
     signal = user.panel("Signal")
     user.wait(lambda: "absent.csv" in signal.form["signal.file"].problem.text())
+    (tmp_path / "bare.csv").write_text("0.001,0\n0.0011,50\n0.0012,0\n")
+    user.fill("Signal", {"signal.file": str(tmp_path / "bare.csv")})
+    user.wait(lambda: "has no unit" in signal.assumed.text())
     user.choose(signal.examples, "Nerve like spike")
-    user.wait(lambda: len(signal.trace.y))
+    user.wait(lambda: len(signal.trace.y) and signal.trace.y.max() > 100)
     assert signal.trace.y.max() == pytest.approx(167, abs=3)
     assert user.run().truth.trace is not None
 
@@ -222,8 +225,8 @@ def test_the_queue_is_reordered_survives_a_restart_and_waits_to_be_run(open_wind
     assert user.station.bench is None
     user.click(queue.run)
     user.wait(lambda: not user.context.queue.active and not user.station.busy_with)
-    taken = [run.manifest for run in reversed(list_runs(runs_folder(Settings())))]
-    assert [(each.settings.run.note, len(each.plan.shots), each.finished) for each in taken] == [
+    taken = reversed(list_runs(runs_folder(Settings())))
+    assert [(each.settings.run.note, each.done, each.finished) for each in taken] == [
         ("c", 2, True),
         ("b", 2, True),
     ]

@@ -171,7 +171,7 @@ def test_notes_and_names_are_never_read_as_markup(saved_run, open_window):
     shown = [each for each in user.window.findChildren(QLabel) if markup in each.text()]
     assert len(shown) >= 3 and all(each.textFormat() == Qt.TextFormat.PlainText for each in shown)
     rows, tooltip = user.panel("Runs").table.model(), QTextDocument()
-    tooltip.setHtml(rows.data(rows.index(0, 1), Qt.ItemDataRole.ToolTipRole))
+    tooltip.setHtml(rows.data(rows.index(0, 0), Qt.ItemDataRole.ToolTipRole))
     assert markup in tooltip.toPlainText()
     compare = user.panel("Side by side")
     user.wait(lambda: compare.waveforms)

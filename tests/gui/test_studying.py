@@ -82,3 +82,19 @@ def test_the_open_run_is_exported_as_it_is_shown(open_window, saved_run, tmp_pat
     assert len(user.snapshot.used) == 15
     assert exported.values_hz == pytest.approx(user.snapshot.recovery.field_hz, abs=1e-6 / NT_PER_HZ)
     assert (tmp_path / "first-export" / "report.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_plain_and_echo_are_compared(open_window, tmp_path, no_instruments):
+    user = open_window({"run.shots": 12})
+    panel = user.panel("Plain or echo")
+    user.choose(panel.against, "the RF's error")
+    user.type(panel.signals, "1")
+    study = studied(user, panel)
+    drawn = {series.name: list(series.y) for series in panel.figure.axes[0].series if series.name}
+    assert drawn == {
+        name: [100 * each.right_share for each in study.tallies[name]] for name in ("plain", "echo")
+    }
+    user.click(panel.save_table)
+    user.answer_with_path(tmp_path / "dressings.csv")
+    user.settle()
+    assert len((tmp_path / "dressings.csv").read_text().splitlines()) == 1 + 2 * len(study.values)

@@ -64,7 +64,7 @@ def test_a_watcher_follows_a_growing_folder(saved_run, no_instruments, open_wind
     assert len(user.panel("Coefficients").measured.bars.yData) == 40
     roc = user.panel("ROC")
     user.drag(roc.figure, roc.filter_axes, (2, roc.threshold.value()), (2, -0.45))
-    assert "100% true" in roc.read_out.text() and roc.point.x[0] > 90
+    assert "in 1 of 1 pulse," in roc.read_out.text() and roc.point.x[0] > 90
     history = user.panel("AUC by shots")
     user.wait(lambda: len(history.auc.x) == 20)
     assert history.auc.y[[11, 19]] == pytest.approx([model.snapshot(12).score.auc, snapshot.score.auc])
@@ -89,12 +89,12 @@ def test_a_share_that_goes_away_is_said_to_and_comes_back(saved_run, open_window
 def test_a_stuck_solver_delays_no_shot_and_its_backlog_is_dropped(open_window, monkeypatch):
     freed, solved, solve = threading.Event(), [], RunModel.snapshot
 
-    def stuck(model, upto=None):
+    def stuck(model, *arguments):
         assert threading.current_thread() is not threading.main_thread()
         if solved:
             freed.wait(170)
         solved.append(len(model.shots()))
-        return solve(model, upto)
+        return solve(model, *arguments)
 
     monkeypatch.setattr(RunModel, "snapshot", stuck)
     monkeypatch.setattr("spinscope.gui.state.viewer.PATIENCE_S", 0.2)

@@ -1,7 +1,7 @@
 """Using the window as a person does: by clicks and keys, on what is in sight."""
 
 from PyQt6.QtCore import QPoint, QPointF, Qt
-from PyQt6.QtGui import QKeySequence
+from PyQt6.QtGui import QAction, QKeySequence
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import (
     QAbstractButton,
@@ -41,7 +41,7 @@ class User:
 
     def wait_for_end(self):
         """Of a run that has just been asked for. Returns its snapshot."""
-        self.wait(lambda: not self.context.tasks.pending and not self.station.busy_with)
+        self.wait(lambda: not self.context.tasks.pending and self.controls.start.isEnabled())
         assert self.station.state == "finished", self.notices
         path = self.station.sequencer.path
         saved = len(list(path.glob("shots/*.h5")))
@@ -71,7 +71,7 @@ class User:
         places = next(spec.places for spec in PANELS if spec.title == title)
         if desk.workspace not in places:
             self._click_tab(next(iter(places)))
-        self._click_tab(title)
+        self._click_tab(title, among=desk)
         dock = desk.docks[title]
         self.wait(lambda: dock.on_screen and dock.panel and not dock.panel.dirty)
         return dock.panel
@@ -121,6 +121,32 @@ class User:
             editor = form[name].editor
             (self.type if isinstance(editor, QLineEdit) else self.choose)(editor, text)
 
+    def scan(self, values, *, shuffle=False):
+        """Add a row to the run form for each setting."""
+        form = self.panel("Run")
+        for name, text in values.items():
+            self.click(form.add_scan)
+            row = form.scan.rows[len(self.context.scan_form.rows) - 1]
+            row.name.setCurrentText(name)
+            self.type(row.values, text)
+        if shuffle:
+            self.click(form.scan.shuffle)
+
+    def menu(self, text, menus=None):
+        """The entry of the menu bar, or of the given menu, that begins with this."""
+        actions = (menus or self.window.menus).findChildren(QAction)
+        return next(each for each in actions if each.text().replace("&", "").startswith(text))
+
+    def dialogs(self):
+        return [each for each in self.window.findChildren(QDialog) if each.isVisible()]
+
+    def cells(self, table, heading):
+        model = table.model()
+        headings = [
+            model.headerData(index, Qt.Orientation.Horizontal) for index in range(model.columnCount())
+        ]
+        return [model.data(model.index(row, headings.index(heading))) for row in range(model.rowCount())]
+
     def press(self, keys):
         self.window.activateWindow()
         self.wait(lambda: QApplication.activeWindow() is self.window)
@@ -150,9 +176,9 @@ class User:
             point = self.hover(figure, axes, [a + share * (b - a) for a, b in zip(start, end, strict=True)])
         QTest.mouseRelease(figure.canvas.viewport(), LEFT, pos=point)
 
-    def _click_tab(self, text):
+    def _click_tab(self, text, among=None):
         self.qtbot.wait(1)
-        for bar in self.window.findChildren(QTabBar):
+        for bar in (among or self.window).findChildren(QTabBar):
             for index in range(bar.count()):
                 if bar.tabText(index) == text and not bar.visibleRegion().isEmpty():
                     QTest.mouseClick(bar, LEFT, pos=bar.tabRect(index).center())

@@ -14,6 +14,7 @@ from spinscope.atomic import write_whole
 from spinscope.errors import InputError
 from spinscope.settings.keys import flatten
 from spinscope.settings.loading import with_values
+from spinscope.settings.scan_grid import ScanGrid
 from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import read_json, validated
 from spinscope_physics.records import Record
@@ -26,18 +27,28 @@ class QueuedRun(Record):
     id: str = Field(default_factory=lambda: uuid.uuid4().hex)
     simulated: bool
     values: dict[str, Any]
+    scan: ScanGrid | None = None
 
     @classmethod
-    def of(cls, settings: Settings) -> Self:
-        values = {name: value for name, value in flatten(settings).items() if _is_queued(name)}
-        return cls(simulated=settings.simulated, values=values)
+    def of(cls, settings: Settings, scan: ScanGrid | None = None) -> Self:
+        return cls(simulated=settings.simulated, values=_queued(flatten(settings)), scan=scan)
+
+    @classmethod
+    def again(cls, old: Settings, scan: ScanGrid | None, local: Settings) -> Self:
+        """An old run, which may come from anywhere. The new one goes where ours do."""
+        return cls.of(old.replace(run=old.run.replace(folder=local.run.folder)), scan)
+
+    @property
+    def whole_values(self) -> dict[str, Any]:
+        """A setting that is newer than the entry has its default, and not whatever the form now says."""
+        return _queued(flatten(Settings()) | self.values)
 
     def applied_to(self, settings: Settings) -> Settings:
         """The settings to run it with."""
         if self.simulated != settings.simulated:
             then, now = ("the twins", "hardware") if self.simulated else ("hardware", "the twins")
             raise InputError(f"This run was queued for {then}, but the settings now name {now}.")
-        return with_values(settings, {name: value for name, value in self.values.items() if _is_queued(name)})
+        return with_values(settings, self.whole_values)
 
 
 class _QueueFile(Record):
@@ -55,9 +66,17 @@ class RunQueue:
         """First in line first. A damaged file raises `InputError`, and is left as it is."""
         return validated(_QueueFile, read_json(self.path), self.path).runs if self.path.exists() else ()
 
-    def add(self, run: QueuedRun) -> None:
+    def add(self, run: QueuedRun, after: str = "") -> None:
+        """In place of the entry with its id; or else after the one with the id `after`; or else last."""
         with self._editing() as runs:
-            runs.append(run)
+            places = {each.id: index for index, each in enumerate(runs)}
+            if run.id in places:
+                runs[places[run.id]] = run
+            else:
+                runs.insert(places.get(after, len(runs)) + 1, run)
+
+    def duplicate(self, run: QueuedRun) -> None:
+        self.add(run.replace(id=uuid.uuid4().hex), after=run.id)
 
     def remove(self, run_id: str) -> None:
         with self._editing() as runs:
@@ -90,5 +109,5 @@ class RunQueue:
             raise InputError(f"{self.path}: cannot be written ({error.strerror})") from None
 
 
-def _is_queued(name: str) -> bool:
-    return name.startswith(_QUEUED_SECTIONS)
+def _queued(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name.startswith(_QUEUED_SECTIONS)}

@@ -6,6 +6,8 @@ from functools import cache
 from importlib.resources import as_file, files
 from pathlib import Path
 
+from spinscope.gui.state.presets import presets_in
+
 
 def icon_path() -> Path:
     return _folder() / "icon.svg"
@@ -13,9 +15,7 @@ def icon_path() -> Path:
 
 @cache
 def presets() -> dict[str, Path]:
-    """Small settings files, by the title on their first line."""
-    paths = sorted((_folder() / "presets").glob("*.ini"))
-    return {path.read_text("utf-8").splitlines()[0].lstrip("# "): path for path in paths}
+    return presets_in(_folder() / "presets")
 
 
 @cache

@@ -61,6 +61,9 @@ LIGHT = Theme(
 )
 THEMES = {theme.name: theme for theme in (DARK, LIGHT)}
 SPIN_COLOURS = {"plus": "orange", "zero": "green", "minus": "blue"}
+SPIN_SYMBOLS = {"plus": "t1", "zero": "o", "minus": "t"}
+MARKS = (("blue", "o"), ("orange", "s"), ("green", "t1"), ("pink", "d"), ("red", "t"), ("muted", "+"))
+"""Colours and symbols for series that have no meaning of their own."""
 
 # The same in both themes, so that their meaning is never in doubt.
 _ALARM, _CAUTION = "#c62d12", "#f5c542"
@@ -142,12 +145,17 @@ def _style_sheet(theme: Theme, point_size: float) -> str:
     QLabel[look="good"] {{ color: {t.green}; }}
     QLabel[look="heading"] {{ font-weight: bold; }}
     QLabel[look="figure"] {{ font-weight: bold; font-size: {1.6 * point_size:.1f}pt; }}
+    QLabel[look="huge"] {{ font-weight: bold; font-size: {3 * point_size:.1f}pt; }}
+    QLabel[look="read-out"] {{ background: {t.raised}; border: 1px solid {t.border}; padding: 0px 4px; }}
     QLabel[look="stale"] {{ background: {_CAUTION}; color: black; padding: 0px 4px; }}
     QLabel[look="simulated"], QLabel[look="hardware"] {{ font-weight: bold; border-radius: 4px;
         padding: 2px 12px; font-size: {1.4 * point_size:.1f}pt; }}
     QLabel[look="simulated"] {{ color: {t.blue}; border: 2px solid {t.blue}; }}
     QLabel[look="hardware"] {{ color: black; background: {_CAUTION}; border: 2px solid {_CAUTION}; }}
-    QFrame[look="info"] {{ background: {t.raised}; border-left: 4px solid {t.blue}; }}
+    QLabel[look="labscript"] {{ color: black; background: {_CAUTION}; font-weight: bold; border-radius: 4px;
+        padding: 0px 8px; }}
+    QFrame[look="info"] {{ background: {t.raised}; border: 1px solid {t.blue};
+        border-left: 4px solid {t.blue}; }}
     QFrame[look="warning"] {{ background: {_CAUTION}; }}
     QFrame[look="warning"] QLabel {{ color: black; }}
     QFrame[look="alarm"] {{ background: {_ALARM}; }}

@@ -8,18 +8,22 @@ from PyQt6.QtWidgets import QMainWindow, QTabBar
 
 from spinscope.gui.frame.control_bar import ControlBar
 from spinscope.gui.frame.desk import Desk
+from spinscope.gui.frame.folder_follower import FolderFollower
+from spinscope.gui.frame.foreign_dialog import ask_about
 from spinscope.gui.frame.menus import build_menus
 from spinscope.gui.frame.notice_board import NoticeBoard
 from spinscope.gui.frame.run_bar import RunBar
 from spinscope.gui.panels.registry import WORKSPACES
 from spinscope.gui.state import run_notices
+from spinscope.gui.state.activity import activity_of
 from spinscope.gui.state.context import Context, Launch
+from spinscope.gui.state.form_memory import FORM_SECTIONS
 from spinscope.gui.state.warm_up import warm_up
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import as_tooltip, column, holding, row
 
-# Nobody expects these to be kept from one start to the next.
-_RUN_BY_RUN = ("run.", "signal.", "recovery.method", "twin.", "faults.")
+# The forms come back by themselves, and nobody expects the twin's mischief to.
+_NEED_NO_SAVING = (*FORM_SECTIONS, "twin.", "faults.")
 
 
 class Window(QMainWindow):
@@ -28,23 +32,24 @@ class Window(QMainWindow):
     def __init__(self, launch: Launch) -> None:
         super().__init__()
         self.context = context = Context(launch)
-        self.desk = Desk(context)
         self.controls = ControlBar(context)
+        self.desk = Desk(context, keep_clear=self.controls)
         self.run_bar = RunBar(context)
-        self.notice_board = NoticeBoard(context.notices)
         self.workspace_tabs = self._workspace_tabs()
         self.menus = build_menus(self, context, self.desk, self.controls, self.run_bar)
         top = row(self.menus, self.workspace_tabs, None, spacing=24)
         top.setAlignment(self.menus, Qt.AlignmentFlag.AlignVCenter)
-        parts = column(top, self.controls, self.notice_board, self.desk, self.run_bar, spacing=0)
+        parts = column(top, self.controls, self.desk, self.run_bar, spacing=0)
         parts.setStretchFactor(self.desk, 1)
         self.setCentralWidget(holding(parts))
+        self.notice_board = NoticeBoard(context.notices, self.desk)
         self.setWindowTitle("Spinscope" if launch.watch is None else "Spinscope: watching")
         self.desk.setFocus()
         self._restore_geometry()
         self._problems: list[str] = []
         self._begun = self._quitting = self._may_close = False
         context.station.run_state_changed.connect(partial(run_notices.announce, context))
+        context.viewer.answers_wanted.connect(partial(ask_about, self, context))
 
     def quit(self, *, attended: bool = False) -> None:
         """Turn the outputs off, then close. If they stay on, an `attended` window stays to say so."""
@@ -54,7 +59,7 @@ class Window(QMainWindow):
             return
         self._quitting = True
         context = self.context
-        context.queue.set_active(False)
+        context.conductor.stop_all()
         context.notices.show("info", "Turning the outputs off…", "closing")
 
         def made_safe(problems: list[str]) -> None:
@@ -90,12 +95,19 @@ class Window(QMainWindow):
             return
         event.ignore()
         leave = partial(self.quit, attended=True)
-        unsaved = [name for name in self.context.draft.unsaved if not name.startswith(_RUN_BY_RUN)]
+        unsaved = [name for name in self.context.draft.unsaved if not name.startswith(_NEED_NO_SAVING)]
         if self._quitting:
             return
-        if self.context.station.running:
-            question = "A run is in progress. Stop it and quit? It can be resumed at the next start."
-            dialogs.confirm(self, question, "Stop and quit", leave, "Keep running")
+        if (activity := activity_of(self.context)) and activity.keeps_shots:
+            question = f"Stop {activity.name} and quit? It can be resumed at the next start."
+            dialogs.confirm(
+                self,
+                question,
+                "Stop and quit",
+                leave,
+                "Keep running",
+                applies=lambda: activity_of(self.context) == activity,
+            )
         elif unsaved:
             dialogs.confirm(
                 self, f"These settings are not saved: {', '.join(unsaved)}.", "Quit anyway", leave
@@ -111,12 +123,17 @@ class Window(QMainWindow):
             last if last in self.desk.workspaces and not launch.start else self.desk.workspaces[0]
         )
         if launch.watch is not None:
-            context.viewer.open(launch.watch)
+            if launch.follows_newest:
+                FolderFollower(context, launch.watch)
+            else:
+                context.viewer.open(launch.watch)
+                context.catalogue.gather(launch.watch)
             return
         context.queue.load()
         context.planner.check()
+        run_notices.hint_at_wrong_rig(context)
         if launch.start:
-            context.station.start_run()
+            context.conductor.start()
         else:
             run_notices.offer_to_resume(context)
         context.tasks.start(partial(warm_up, launch.settings), title="Loading and compiling")

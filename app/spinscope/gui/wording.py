@@ -1,11 +1,19 @@
 """Quantities and names as the window writes them."""
 
-from spinscope.recovery.result import FoundPulse
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
 from spinscope.sensor.shots import Shot
-from spinscope_physics.units import NT_PER_HZ
+from spinscope.settings.scan_grid import ScanGrid
+from spinscope.settings.values import format_value
+from spinscope.storage.scan_folder import POINT_PREFIX
 
 SPIN_LABELS = {"plus": "m = +1", "zero": "m = 0", "minus": "m = \N{MINUS SIGN}1"}
 DOT = " \N{MIDDLE DOT} "
+
+_TITLES = {"signal.pulses_ms": "Pulses at", "signal.pulse_us": "Pulse length", "recovery.method": "Estimator"}
+_SELF_EXPLAINING = ("run.protocol", "run.dressing")
 
 # By the end of a setting's name. Longer endings come first.
 _UNITS = {
@@ -40,23 +48,51 @@ def duration(seconds: float) -> str:
     return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def shot_position(shot: Shot) -> str:
     if shot.kind in ("bias", "calibration") or shot.position is None:
         return shot.kind
     return f"{shot.position * 1e3:.4g} ms" if shot.kind == "ramsey" else f"{shot.position / 1e3:.5g} kHz"
 
 
-def pulse_start(pulse: FoundPulse) -> str:
-    """In ms."""
-    error = "" if pulse.start_sigma_s is None else f" ± {pulse.start_sigma_s * 1e3:.3f}"
-    return f"{pulse.start_s * 1e3:.3f}{error}"
+def setting_title(name: str) -> str:
+    """With its unit. Outside [run] and [signal] it says its section, for several have a `seed`."""
+    (label, unit), section = label_and_unit(name), name.partition(".")[0]
+    whole = label if section in ("run", "signal") else f"{section.capitalize()} {_lower(label)}"
+    return _TITLES.get(name, whole) + (f" ({unit})" if unit else "")
 
 
-def pulse_amplitude(pulse: FoundPulse) -> str:
-    """In nT."""
-    error = "" if pulse.amplitude_sigma_hz is None else f" ± {pulse.amplitude_sigma_hz * NT_PER_HZ:.1f}"
-    return f"{pulse.amplitude_hz * NT_PER_HZ:.1f}{error}"
+def short_value(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return " & ".join(map(short_value, value[:4])) + " …" * (len(value) > 4) or "none"
+    return f"{value:.6g}" if isinstance(value, float) else format_value(value) or "none"
+
+
+def short_values(values: Mapping[str, Any]) -> str:
+    """Such as "amplitude 200 nT, echo"."""
+    parts = []
+    for name, value in values.items():
+        title, unit = setting_title(name).partition(" (")[0], label_and_unit(name)[1]
+        text = PurePath(value).name if name.endswith("file") else short_value(value)
+        parts.append(text if name in _SELF_EXPLAINING else f"{_lower(title)} {text} {unit}".rstrip())
+    return ", ".join(parts)
+
+
+def describe_scan(grid: ScanGrid) -> str:
+    spans = []
+    for name, values in grid.axes.items():
+        title, unit = _lower(setting_title(name).partition(" (")[0]), label_and_unit(name)[1]
+        spans.append(f"{title} {short_value(values[0])} to {short_value(values[-1])} {unit}".rstrip())
+    return ", ".join(spans)
+
+
+def run_name(path: PurePath) -> str:
+    """A scan's points have the same names in every scan."""
+    return f"{path.parent.name}/{path.name}" if path.name.startswith(POINT_PREFIX) else path.name
+
+
+def atom_number(atoms: float) -> str:
+    return f"{atoms:,.0f}".replace(",", " ")
+
+
+def _lower(title: str) -> str:
+    return title if title[:2].isupper() else title[0].lower() + title[1:]

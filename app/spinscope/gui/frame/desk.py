@@ -1,11 +1,10 @@
 """The docks, in one remembered layout for each workspace."""
 
-import zlib
 from collections import defaultdict, deque
 from itertools import pairwise
 
-from PyQt6.QtCore import QByteArray, Qt, QTimer
-from PyQt6.QtWidgets import QMainWindow
+from PyQt6.QtCore import QByteArray, QPoint, QRect, Qt, QTimer
+from PyQt6.QtWidgets import QApplication, QMainWindow, QWidget
 
 from spinscope.gui.frame.dock import Dock
 from spinscope.gui.panels.registry import PANELS, WORKSPACES
@@ -15,14 +14,15 @@ from spinscope.gui.state.context import Context
 _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
 # One panel is drawn at a time, with a gap in which clicks and keys are handled.
 _GAP_MS, _IDLE_MS = 12, 250
-# A layout that was saved with other panels is dropped.
-_LAYOUT_VERSION = zlib.crc32(repr([(spec.title, spec.places) for spec in PANELS]).encode()) >> 1
+# The first release's. Any other number would drop the layouts that people have saved.
+_LAYOUT_VERSION = 1367748458
 
 
 class Desk(QMainWindow):
     workspace_changed = new_signal(str)
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, keep_clear: QWidget) -> None:
+        """No floating panel may cover `keep_clear`."""
         super().__init__()
         self.setWindowFlags(Qt.WindowType.Widget)
         self.setDockOptions(QMainWindow.DockOption.AllowNestedDocks | QMainWindow.DockOption.AllowTabbedDocks)
@@ -31,7 +31,7 @@ class Desk(QMainWindow):
         self.workspace = ""
         specs = [spec for spec in PANELS if not context.read_only or "Watch" in spec.places]
         self.docks = {spec.title: Dock(spec, context, self) for spec in specs}
-        self._context = context
+        self._context, self._keep_clear = context, keep_clear
         self._turns = deque(self.docks.values())
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
@@ -52,7 +52,9 @@ class Desk(QMainWindow):
         self.remember()
         self.workspace = workspace
         saved = self._context.preferences.value(f"layouts/{workspace}")
-        if not (isinstance(saved, QByteArray) and self.restoreState(saved, _LAYOUT_VERSION)):
+        if isinstance(saved, QByteArray) and self.restoreState(saved, _LAYOUT_VERSION):
+            self._place_newcomers(saved.data())
+        else:
             self.reset_layout()
         self.workspace_changed.emit(workspace)
 
@@ -65,7 +67,7 @@ class Desk(QMainWindow):
         """Here if it is open here, and otherwise in the first workspace that has it."""
         dock = self.docks[title]
         if dock.isHidden() and self.workspace not in dock.spec.places:
-            self.switch_to(next(name for name in self.workspaces if name in dock.spec.places))
+            self.switch_to(next(name for name in dock.spec.places if name in self.workspaces))
         dock.show()
         dock.raise_()
 
@@ -89,6 +91,42 @@ class Desk(QMainWindow):
     def stop(self) -> None:
         self._turns.clear()
         self._timer.stop()
+
+    def _place_newcomers(self, saved: bytes) -> None:
+        """Panels that are newer than a saved layout go behind their usual neighbour, wherever that now is."""
+        # Qt writes each dock's name as its length in bytes, and then in UTF-16.
+        new = [
+            dock
+            for title, dock in self.docks.items()
+            if (2 * len(title)).to_bytes(4) + title.encode("utf-16-be") not in saved
+        ]
+        old = [
+            dock
+            for dock in self.docks.values()
+            if dock not in new and not (dock.isHidden() or dock.isFloating())
+        ]
+        for dock in new:
+            place = dock.spec.places.get(self.workspace)
+            hosts = [each for each in old if each.spec.places.get(self.workspace) == place] + old
+            in_front = [each for each in old if each.on_screen] or hosts[:1]
+            dock.setFloating(False)
+            self.removeDockWidget(dock)
+            if hosts:
+                self.tabifyDockWidget(hosts[0], dock)
+            else:
+                self.addDockWidget(Qt.DockWidgetArea.TopDockWidgetArea, dock)
+            dock.setVisible(place is not None)
+            for each in in_front:
+                each.raise_()
+
+    def _uncover_controls(self) -> None:
+        """Once it has been let go, a floating panel slides down off them."""
+        if QApplication.mouseButtons() != Qt.MouseButton.NoButton:
+            return
+        controls = QRect(self._keep_clear.mapToGlobal(QPoint()), self._keep_clear.size())
+        for dock in self.docks.values():
+            if dock.isFloating() and dock.isVisible() and dock.frameGeometry().intersects(controls):
+                dock.move(dock.x(), controls.bottom() + 1)
 
     def _arrange(self, columns: list[list[list[Dock]]]) -> None:
         for rows in columns:
@@ -121,6 +159,7 @@ class Desk(QMainWindow):
             self._timer.start(_GAP_MS)
 
     def _work(self) -> None:
+        self._uncover_controls()
         for _ in range(len(self._turns)):
             self._turns.rotate(-1)
             if self._turns[-1].work():

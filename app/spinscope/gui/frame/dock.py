@@ -32,6 +32,7 @@ class Dock(QDockWidget):
         self.setWidget(holding(self._contents))
         self._failure = ""
         context.viewer.staleness_changed.connect(self._write_caption)
+        context.station.changed.connect(self._write_caption)
 
     @property
     def on_screen(self) -> bool:
@@ -69,8 +70,10 @@ class Dock(QDockWidget):
             return
         follows_run = isinstance(self.panel, RunPanel) and self._context.viewer.view is not None
         stale = self._failure or (self._context.viewer.stale if follows_run else "")
-        self.caption.setText(f"STALE at {self.panel.caption}: {stale}" if stale else self.panel.caption)
-        set_look(self.caption, "stale" if stale else "muted")
+        text = f"STALE at {self.panel.caption}: {stale}" if stale else self.panel.caption
+        another = follows_run and self._context.shows_another_run
+        self.caption.setText(f"NOT THE LIVE RUN: {text}" if another else text)
+        set_look(self.caption, "stale" if stale or another else "muted")
 
     def _export(self) -> None:
         if self.panel is not None and self.panel.figure is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction, QKeySequence
@@ -11,17 +11,28 @@ from PyQt6.QtWidgets import QMenu, QMenuBar, QWidget
 
 from spinscope.gui.frame.control_bar import ControlBar
 from spinscope.gui.frame.desk import Desk
+from spinscope.gui.frame.foreign_dialog import ask_again
 from spinscope.gui.frame.run_bar import RunBar
 from spinscope.gui.state.context import SAVING, USUAL_POINT_SIZE, Context
 from spinscope.gui.theme import DARK, LIGHT
 from spinscope.gui.widgets import dialogs
+from spinscope.gui.wording import run_name
 from spinscope.storage.library import runs_folder
 from spinscope.version import VERSION
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import Snapshot
 
-Entry = tuple[str, str, Callable[[], object]] | None
+
+class Switch(NamedTuple):
+    """An entry with a tick."""
+
+    text: str
+    is_on: Callable[[], bool]
+    turn: Callable[[bool], object]
+
+
+Entry = tuple[str, str, Callable[[], object]] | Switch | None
 """Text, shortcut and action. None is a separator."""
 
 
@@ -55,6 +66,12 @@ def _action(entry: Entry, menu: QMenu) -> QAction:
     if entry is None:
         action.setSeparator(True)
         return action
+    if isinstance(entry, Switch):
+        action.setText(entry.text)
+        action.setCheckable(True)
+        action.triggered.connect(lambda: entry.turn(not entry.is_on()))
+        menu.aboutToShow.connect(lambda: action.setChecked(entry.is_on()))
+        return action
     text, shortcut, act = entry
     action.setText(text)
     action.setShortcuts([QKeySequence(keys) for keys in shortcut.split()])
@@ -66,7 +83,9 @@ def _action(entry: Entry, menu: QMenu) -> QAction:
 
 def _file(window: QWidget, context: Context) -> list[Entry]:
     def open_run() -> None:
-        dialogs.ask_folder(window, "Open a run", runs_folder(context.draft.settings), context.viewer.open)
+        dialogs.ask_folder(
+            window, "Open a run or a scan", runs_folder(context.draft.settings), context.open_folder
+        )
 
     def export_run() -> None:
         if (view := context.viewer.view) is None:
@@ -74,38 +93,47 @@ def _file(window: QWidget, context: Context) -> list[Entry]:
             return
 
         def into(parent: Path) -> None:
-            work = partial(_export, view.snapshot, parent / f"{view.path.resolve().name}-export")
+            work = partial(
+                _export,
+                context,
+                view.snapshot,
+                parent / f"{run_name(view.path.resolve()).replace('/', '-')}-export",
+            )
             context.tasks.start(work, context.notices.inform, title="Exporting", lane=SAVING)
 
         dialogs.ask_folder(window, "Export the run into", view.path.parent, into)
 
     return [
         ("&Open a run…", "Ctrl+O", open_run),
+        ("&Frames and frequencies of another program's shots…", "", partial(ask_again, window, context)),
         ("&Export the run…", "Ctrl+E", export_run),
         None,
         ("&Quit", "Ctrl+Q", window.close),
     ]
 
 
-def _export(snapshot: "Snapshot", out: Path, _: object) -> str:
+def _export(context: Context, snapshot: "Snapshot", out: Path, _: object) -> str:
     from spinscope.exchange.export import export_run
-    from spinscope.storage.sources import open_source
 
-    export_run(snapshot, open_source(snapshot.path), out)
+    export_run(snapshot, context.folders.open(snapshot.path), out)
     return f"Wrote the tables and the report to {out}"
 
 
 def _run(context: Context, controls: ControlBar) -> list[Entry]:
-    queue = context.queue
+    queue, conductor = context.queue, context.conductor
     if context.read_only:
         return []
     return [
         ("&Start", "F5", controls.start.click),
+        ("Start, and repeat &until stopped", "Ctrl+F5", partial(conductor.start, repeat=True)),
         ("&Pause or resume", "F6", controls.pause.click),
         ("&Abort…", "Shift+F5", controls.abort.click),
         None,
         ("Add to the &queue", "F7", queue.add_from_form),
         ("&Run the queue", "F8", partial(queue.set_active, True)),
+        None,
+        ("A&lign…", "", partial(context.panel_wanted.emit, "Alignment")),
+        Switch("Keep &warm between runs", lambda: conductor.warm_settings is not None, conductor.keep_warm),
         None,
         ("&Outputs off", "F12", controls.outputs_off.click),
     ]
@@ -125,6 +153,7 @@ def _view(window: QWidget, context: Context, desk: Desk, bar: RunBar) -> list[En
         ("One shot on", "Alt+Right", partial(bar.step, 1)),
         ("Latest shot", "Ctrl+End", bar.latest.click),
         None,
+        Switch("Refined &beside FISTA", lambda: context.viewer.wants_refined, context.show_refined),
         ("Light or &dark", "Ctrl+T", lambda: context.set_look(LIGHT if context.theme is DARK else DARK)),
         ("&Larger text", "Ctrl++ Ctrl+=", lambda: context.set_look(point_size=context.point_size + 1.5)),
         ("&Smaller text", "Ctrl+-", lambda: context.set_look(point_size=context.point_size - 1.5)),

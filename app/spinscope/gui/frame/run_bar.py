@@ -3,19 +3,20 @@
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QFrame, QLabel, QSlider
 
+from spinscope.exchange.wording import CONFIDENCE_MEANS, chance, counted
 from spinscope.gui.frame.task_meter import TaskMeter
 from spinscope.gui.state.context import Context
 from spinscope.gui.state.view import View
 from spinscope.gui.widgets.basics import Line, as_tooltip, button, column, label, row
-from spinscope.gui.wording import DOT, counted
+from spinscope.gui.wording import DOT, run_name
 from spinscope_physics.units import NT_PER_HZ
 
 _PLAY_STEP_MS = 150
 _DASH = "\N{EN DASH}"
 _FIGURES = {
     "shots": "How many the recovery uses.",
-    "pulses": "How many it found.",
-    "confidence": "How sure the recovery is of its answer, from the shots alone.",
+    "pulses": "How many it found. With none, the size of the weakest that it would have.",
+    "confidence": f"From the shots alone, {CONFIDENCE_MEANS}.",
     "AUC": "The area under the ROC. It needs a commanded pulse to find.",
     "RMS error": "Of the recovered waveform from the commanded one.",
 }
@@ -24,7 +25,7 @@ _FIGURES = {
 class RunBar(QFrame):
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._viewer, self._station = context.viewer, context.station
+        self._context, self._viewer = context, context.viewer
         self.setProperty("look", "foot")
         self.name, self.detail = Line("heading"), Line("muted")
         self.play = button("Play", "Go through the run shot by shot (Ctrl+P)", self._toggle_play)
@@ -60,12 +61,12 @@ class RunBar(QFrame):
 
     def refresh(self) -> None:
         view, request = self._viewer.view, self._viewer.request
-        self.name.setText("No run is open" if request is None else request.path.name)
+        self.name.setText("No run is open" if request is None else run_name(request.path))
         self.detail.setText("" if view is None else _detail(view))
         for control in (self.play, self.slider):
             control.setEnabled(view is not None and view.attempts > 0)
         self.latest.setEnabled(request is not None and (request.upto, request.selected) != (None, None))
-        self.live.setVisible(self._station.running and self._viewer.path != self._viewer.acquired_here)
+        self.live.setVisible(self._context.shows_another_run)
         self.slider.blockSignals(True)
         self.slider.setMaximum(0 if view is None else view.attempts)
         self.slider.setValue(
@@ -85,7 +86,7 @@ class RunBar(QFrame):
         self._viewer.show_after(None if attempts == self.slider.maximum() else attempts)
 
     def _open_live_run(self) -> None:
-        self._viewer.open(self._viewer.acquired_here)
+        self._viewer.open(self._viewer.live_path)
 
     def _follow(self) -> None:
         self._set_playing(False)
@@ -123,9 +124,11 @@ def _detail(view: View) -> str:
 
 def _figures(view: View) -> dict[str, str]:
     recovery, score = view.snapshot.recovery, view.snapshot.score
-    figures = {"shots": str(len(view.snapshot.measurements)), "pulses": str(len(recovery.pulses))}
+    figures = {"shots": str(len(view.snapshot.used)), "pulses": str(len(recovery.pulses))}
+    if not recovery.pulses and recovery.detection_limit_hz is not None:
+        figures["pulses"] = f"0 over {recovery.detection_limit_hz * NT_PER_HZ:.3g} nT"
     if recovery.confidence is not None:
-        figures["confidence"] = f"{recovery.confidence:.2f}"
+        figures["confidence"] = chance(recovery.confidence).replace("over ", ">")
     if score is not None:
         figures["AUC"] = "undefined" if score.auc is None else f"{score.auc:.3f}"
         if score.rmse_hz is not None:

@@ -32,15 +32,13 @@ class TaskMeter(QWidget):
 
     def refresh(self) -> None:
         now, viewer = time.monotonic(), self._context.viewer
-        reading = viewer.reading
+        reading = viewer.work
         self._reading_since = None if reading is None else self._reading_since or now
         shown = [
             task for task in self._context.tasks.pending if task.title and now - task.started_at > _BRIEF_S
         ]
         if reading is not None and now - (self._reading_since or now) > _BRIEF_S:
-            self._show(
-                f"Reading shot {reading[0]} of {reading[1]}", reading[0] / reading[1], viewer.cancel_reading
-            )
+            self._show(*reading, viewer.cancel_reading)
         elif shown:
             self._show(shown[-1].title, shown[-1].fraction, shown[-1].cancel)
         else:

@@ -2,13 +2,13 @@
 
 from PyQt6.QtCore import QTimer
 
+from spinscope.exchange.wording import counted
 from spinscope.gui.panels.base import RunPanel
 from spinscope.gui.state.context import Context
 from spinscope.gui.state.draft import Draft
 from spinscope.gui.state.view import View
 from spinscope.gui.widgets.basics import button, column, holding, label, row, scrolling
 from spinscope.gui.widgets.fields import Form
-from spinscope.gui.wording import counted
 from spinscope.settings.keys import fields
 from spinscope.storage.choices import Choices, is_analysis_setting
 

@@ -1,16 +1,19 @@
-"""The saved runs."""
+"""The saved runs and scans."""
 
-from pathlib import Path
+import re
 
 from PyQt6.QtWidgets import QLineEdit
 
+from spinscope.acquisition.queue import QueuedRun
+from spinscope.analysis.summary import Summary
+from spinscope.exchange.wording import chance, counted
 from spinscope.gui.panels.base import Panel
 from spinscope.gui.state.context import Context
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import button, column, row
 from spinscope.gui.widgets.table import Table
-from spinscope.gui.wording import counted
-from spinscope.storage.library import ListedRun, list_runs, runs_folder
+from spinscope.gui.wording import describe_scan, short_values
+from spinscope.storage.library import ListedRun
 
 MOST_COMPARED = 6
 
@@ -19,96 +22,122 @@ class BrowserPanel(Panel):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.search = QLineEdit()
-        self.search.setPlaceholderText("Filter by name or note")
+        self.search.setPlaceholderText("Filter by name, note or setting")
         self.search.textChanged.connect(self.invalidate)
-        self.table: Table[ListedRun] = Table({"Run": lambda run: run.path.name, "Note": _remarks}, [27])
+        self.table: Table[ListedRun] = Table(
+            {
+                "Run, and what sets it apart": lambda run: f"{run.path.name}\n{self._remarks(run)}",
+                "Progress, result": lambda run: f"{_progress(run)}\n{self._result(run)}",
+            },
+            [29],
+            lines=2,
+        )
         self.table.picked.connect(self._picked)
         self.table.activated.connect(self._picked)
         self.choose = button("Folder…", "List the runs in another folder", self._ask_for_folder)
-        self.reload = button("Refresh", "Look in the folder again", self.scan)
         self.compare = button(
             "Compare", "Select runs with Ctrl or Shift, and see them side by side", self._compare
         )
-        self.resume = button("Resume", "Take the missing shots of the selected run", self._resume)
-        self._foot = row(self.compare, self.resume, None, self.reload)
-        self.setLayout(column(row(self.search, self.choose), self.table, self._foot, margin=4, spacing=4))
-        self._folder: Path | None = None
-        self._runs: list[ListedRun] = []
-        self._on_screen = False
-        context.station.run_state_changed.connect(lambda: self.scan() if self._on_screen else None)
-        context.station.changed.connect(self.invalidate)
+        self.resume = button("Resume", "Take the missing shots of the selected run or scan", self._resume)
+        self.again = button(
+            "Run again",
+            "The same experiment, with today's calibration. It joins the queue if the instruments are busy.",
+            lambda: context.conductor.run_again(self.table.selected[0]),
+        )
+        self.to_form = button(
+            "To form", "Copy its settings to the forms, to change them first", self._to_form
+        )
+        foot = row(self.compare, self.resume, self.again, self.to_form, spacing=4)
+        self.setLayout(column(row(self.search, self.choose), self.table, foot, margin=4, spacing=4))
+        for part in (context.station, context.catalogue):
+            part.changed.connect(self.invalidate)
 
     def set_on_screen(self, on_screen: bool) -> None:
-        if on_screen and not self._on_screen:
-            self.scan()
-        self._on_screen = on_screen
-
-    def scan(self) -> None:
-        folder = self._folder or runs_folder(self.context.draft.settings)
-        self.context.tasks.start(
-            lambda _: list_runs(folder),
-            self._scanned,
-            title="Listing runs",
-            lane="browse",
-            replace=True,
-            light=True,
-        )
+        self.context.catalogue.set_on_show(self, on_screen)
 
     def refresh(self) -> None:
-        words = self.search.text().lower().split()
+        catalogue, words = self.context.catalogue, self.search.text().lower().split()
         runs = [
             run
-            for run in self._runs
-            if all(word in f"{run.path.name} {_remarks(run)}".lower() for word in words)
+            for run in catalogue.entries
+            if all(word in f"{run.path.name} {self._remarks(run)} {_progress(run)}".lower() for word in words)
         ]
         self.table.show_keeping_selection(runs, lambda run: run.path)
-        folder = self._folder or runs_folder(self.context.draft.settings)
-        self.caption = f"{counted(len(self._runs), 'run')} in {folder.name}"
+        self.caption = f"{counted(len(catalogue.entries), 'run')} in {catalogue.folder.name}"
         self._offer()
 
-    def _scanned(self, runs: list[ListedRun]) -> None:
-        self._runs = runs
-        self.invalidate()
+    def _remarks(self, run: ListedRun) -> str:
+        if run.settings is None:
+            return f"unreadable: {run.problem}"
+        shown = ["run.shots"] if run.scan is None else list(run.scan.grid.axes)
+        shown += ["run.protocol"] if run.settings.run.protocol in run.path.name else []
+        apart = {
+            name: value for name, value in self.context.catalogue.apart(run).items() if name not in shown
+        }
+        note = re.sub(r"\s+", " ", run.settings.run.note)
+        parts = [note, describe_scan(run.scan.grid) if run.scan else "", short_values(apart), run.origin]
+        return "; ".join(filter(None, parts))
+
+    def _result(self, run: ListedRun) -> str:
+        if run.scan is not None:
+            return "see Results"
+        known = self.context.catalogue.summary(run)
+        return _verdict(known) if isinstance(known, Summary) else known or ""
 
     def _offer(self) -> None:
         runs = self.table.selected
-        self.compare.setEnabled(len(runs) > 1)
-        unfinished = len(runs) == 1 and runs[0].manifest is not None and not runs[0].manifest.finished
-        self.resume.setEnabled(unfinished and not self.context.station.busy_with)
+        self.compare.setEnabled(sum(len(run.runs) for run in runs) > 1)
+        ours = len(runs) == 1 and runs[0].can_be_taken
+        self.resume.setEnabled(ours and not runs[0].finished and not self.context.station.busy_with)
+        self.again.setEnabled(ours)
+        self.to_form.setEnabled(ours)
 
     def _picked(self) -> None:
-        runs = self.table.selected
+        context, entries = self.context, self.table.selected[::-1]
+        runs = [run.path for entry in entries for run in entry.runs]
         self._offer()
-        if len(runs) == 1:
-            self.context.viewer.open(runs[0].path)
-        self.context.compare(tuple(run.path for run in reversed(runs[:MOST_COMPARED])))
-        if len(runs) > MOST_COMPARED:
-            self.context.notices.inform(f"Only the first {MOST_COMPARED} runs are compared.")
+        if len(entries) == 1 and runs:
+            context.viewer.open(runs[-1])
+        context.catalogue.choose(tuple(entry.path for entry in entries))
+        context.compare(tuple(runs[-MOST_COMPARED:]))
 
     def _compare(self) -> None:
+        if sum(len(run.runs) for run in self.table.selected) > MOST_COMPARED:
+            self.context.notices.inform(f"Only {MOST_COMPARED} runs fit side by side. Results has them all.")
         self.context.panel_wanted.emit("Side by side")
 
     def _resume(self) -> None:
-        self.context.station.continue_run(self.table.selected[0].path)
+        run = self.table.selected[0]
+        self.context.conductor.resume(run.path, is_scan=run.scan is not None)
+
+    def _to_form(self) -> None:
+        context, run = self.context, self.table.selected[0]
+        if run.settings and context.queue.fill_forms(
+            QueuedRun.again(run.settings, run.grid, context.draft.settings)
+        ):
+            context.panel_wanted.emit("Run")
 
     def _ask_for_folder(self) -> None:
-        start = self._folder or runs_folder(self.context.draft.settings)
-        dialogs.ask_folder(self, "A folder of runs", start, self._show_folder)
-
-    def _show_folder(self, folder: Path) -> None:
-        self._folder = folder
-        self.scan()
+        catalogue = self.context.catalogue
+        dialogs.ask_folder(self, "A folder of runs", catalogue.folder, catalogue.show_folder)
 
 
-def _remarks(run: ListedRun) -> str:
-    if (manifest := run.manifest) is None:
-        return f"unreadable: {run.problem}"
-    note = " ".join(manifest.settings.run.note.split())
-    origin = manifest.origin
-    parts = [
-        "" if manifest.finished else "unfinished",
-        note,
-        counted(len(manifest.plan.shots), "shot"),
-        origin,
-    ]
-    return ", ".join(filter(None, parts))
+def _progress(run: ListedRun) -> str:
+    if run.settings is None:
+        return ""
+    whole = counted(run.planned, "shot" if run.scan is None else "point")
+    return whole if run.finished and run.done == run.planned else f"{run.done} of {whole}"
+
+
+def _verdict(summary: Summary) -> str:
+    results, parts = summary.results, []
+    if summary.pulses:
+        parts.append(counted(len(summary.pulses), "pulse"))
+    elif "pulses" in results:
+        limit = results.get("detection_limit_nt")
+        parts.append(f"none over {limit.value:.3g} nT" if limit else "no pulse, limit unknown")
+    if "auc" in results:
+        parts.append(f"AUC {results['auc'].value:.2f}")
+    elif "confidence" in results:
+        parts.append(f"{chance(results['confidence'].value)} sure")
+    return "▲ " * bool(summary.warnings) + ", ".join(parts)

@@ -1,31 +1,27 @@
 """Calibrating, step by step: each scan with its fit and verdict, and the values to accept."""
 
-from functools import partial
 from itertools import cycle
 from pathlib import Path
 
 from PyQt6.QtCore import QTimer
 
-from spinscope.acquisition.bench import Bench
-from spinscope.acquisition.events import AttemptSaved
 from spinscope.calibration.accepting import accept, describe_age
-from spinscope.calibration.findings import Report, StepResult, Value, read_report
+from spinscope.calibration.findings import Report, StepResult, Value
+from spinscope.exchange.wording import counted
 from spinscope.gui.panels.base import Panel
 from spinscope.gui.state.context import SAVING, Context
-from spinscope.gui.state.tasks import Task
+from spinscope.gui.theme import MARKS
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import Line, button, column, label, row, set_look
 from spinscope.gui.widgets.figure import Figure
 from spinscope.gui.widgets.table import Table
-from spinscope.gui.wording import counted, duration
 from spinscope.settings.keys import flatten
 from spinscope.settings.loading import with_values
-from spinscope.settings.schema import Settings
-from spinscope.storage.library import new_run_path, runs_folder
+from spinscope.storage.library import runs_folder
 
 _HINT = (
     "Calibrate finds the clouds, the resonance, the Rabi frequency, the mains crest, the pi/2 pulse and the "
-    "coil's response, in about 120 shots. Each scan shows here with its fit. "
+    "coil's response, in 130 shots or more. Each scan shows here with its fit. "
     "Nothing changes until you accept."
 )
 _VERDICTS = {
@@ -35,7 +31,6 @@ _VERDICTS = {
     "blocked": "○ blocked",
     "unneeded": "○ unneeded",
 }
-_LOOKS = (("blue", "o"), ("orange", "s"), ("green", "t1"), ("pink", "d"), ("red", "t"))
 
 
 class CalibrationPanel(Panel):
@@ -43,10 +38,7 @@ class CalibrationPanel(Panel):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.folder: Path | None = None
-        self.report: Report | None = None
-        self._job: Task | None = None
-        self._shot: AttemptSaved | None = None
+        self._calibrator = context.calibrator
         self._drawn: StepResult | None = None
         self.start = button("Calibrate", "Take every scan in turn", self._begin, "primary")
         self.resume = button("Resume", "Go on from its finished scans", lambda: self._begin(self.folder))
@@ -63,19 +55,28 @@ class CalibrationPanel(Panel):
         controls = row(self.start, self.resume, self.abort, self.open, self.age, self.accept)
         self.setLayout(column(controls, self.state, self.table, self.note, self.figure, margin=6))
         context.station.changed.connect(self.invalidate)
+        context.calibrator.changed.connect(self.invalidate)
         context.draft.changed.connect(self.invalidate)
         self._timer = QTimer(self)  # For the age.
         self._timer.timeout.connect(self.invalidate)
         self._timer.start(30_000)
-        if source := context.draft.settings.calibration.source:
-            self.load(Path(source), quietly=True)
+        if (source := context.draft.settings.calibration.source) and self.folder is None:
+            self._calibrator.load(Path(source), quietly=True)
+
+    @property
+    def folder(self) -> Path | None:
+        return self._calibrator.folder
+
+    @property
+    def report(self) -> Report | None:
+        return self._calibrator.report
 
     @property
     def shown(self) -> StepResult | None:
         """The step that was picked; else the first poor one once all are done; else the latest."""
         steps = self.report.steps if self.report else ()
         taken = [step for step in steps if step.scans]
-        poor = [step for step in steps if step.verdict == "poor" and self._job is None]
+        poor = [step for step in steps if step.verdict == "poor" and self._calibrator.job is None]
         return next(iter([*self.table.selected, *poor, *reversed(taken)]), None)
 
     def refresh(self) -> None:
@@ -84,9 +85,11 @@ class CalibrationPanel(Panel):
         self.caption = self.folder.name if self.folder else ""
         self.start.setEnabled(free)
         self.resume.setEnabled(free and report is not None and not report.finished)
-        self.abort.setEnabled(self._job is not None)
-        self.open.setEnabled(self._job is None)
-        self.accept.setEnabled(self._job is None and bool(report and report.values) and not self._in_use)
+        self.abort.setEnabled(self._calibrator.job is not None)
+        self.open.setEnabled(self._calibrator.job is None)
+        self.accept.setEnabled(
+            self._calibrator.job is None and bool(report and report.values) and not self._in_use
+        )
         set_look(self.accept, "primary" if self.accept.isEnabled() else "")
         self.state.setText(self._state())
         self.table.show_items(report.steps if report else ())
@@ -97,27 +100,17 @@ class CalibrationPanel(Panel):
         set_look(self.note, "bad" if step and step.verdict == "poor" else "")
         self._draw(step)
 
-    def load(self, folder: Path, *, quietly: bool = False) -> None:
-        self.context.tasks.start(
-            lambda _: read_report(folder),
-            lambda report: self._show(folder, report) if self._job is None else None,
-            on_error=(lambda _: None) if quietly else None,
-            light=True,
-        )
-
     @property
     def _in_use(self) -> bool:
         now = flatten(self.context.draft.settings)
         return self.report is not None and self.report.values.items() <= now.items()
 
     def _state(self) -> str:
+        if self._calibrator.job is not None:
+            return self._calibrator.position
         if (report := self.report) is None:
-            return "Connecting…" if self._job else ""
+            return ""
         shots = counted(report.shots, f"{'simulated' if report.simulated else 'laboratory'} shot")
-        if self._job is not None and (step := self._next_step()) is not None:
-            shot = self._shot
-            scan = f": {shot.done} of {shot.planned} shots, {duration(shot.remaining_s)} left" if shot else ""
-            return f"Step {report.steps.index(step) + 1} of {len(report.steps)}, {step.title}{scan}"
         ended = "Finished" if report.finished else "Stopped"
         if not report.values:
             return f"{ended} after {shots}, with nothing to accept."
@@ -129,14 +122,8 @@ class CalibrationPanel(Panel):
             return f"Every step is good, after {shots}. Accept to use the values."
         return f"{ended} after {shots}. Only the good steps can be accepted."
 
-    def _next_step(self) -> StepResult | None:
-        steps = self.report.steps if self.report else ()
-        return next((step for step in steps if step.verdict == "pending"), None)
-
     def _verdict(self, step: StepResult) -> str:
-        return (
-            "measuring…" if self._job is not None and step == self._next_step() else _VERDICTS[step.verdict]
-        )
+        return "measuring…" if step == self._calibrator.step else _VERDICTS[step.verdict]
 
     def _draw(self, step: StepResult | None) -> None:
         if step is None or not any(series.x for series in step.series):
@@ -148,7 +135,7 @@ class CalibrationPanel(Panel):
         self._drawn = step
         self.figure.remove_axes()
         axes = self.figure.add_axes(step.x_label, step.y_label)
-        for series, (colour, symbol) in zip(step.series, cycle(_LOOKS)):
+        for series, (colour, symbol) in zip(step.series, cycle(MARKS)):
             axes.line("" if series.name else "fit", colour, width=1.5).set(series.curve_x, series.curve_y)
             axes.points(series.name or "shots", colour, symbol).set(series.x, series.y, series.sigma)
         origin = "simulated" if self.report and self.report.simulated else "laboratory"
@@ -156,45 +143,12 @@ class CalibrationPanel(Panel):
         self.figure.show_data()
 
     def _begin(self, unfinished: Path | None = None) -> None:
-        post = self.context.tasks.post
-
-        def work(bench: Bench, settings: Settings, task: Task) -> None:
-            from spinscope.calibration.calibrating import calibrate
-
-            folder = unfinished or new_run_path(settings, "calibration")
-            calibrate(
-                bench,
-                settings,
-                folder,
-                resume=unfinished is not None,
-                on_report=lambda report: post(partial(self._show, folder, report)),
-                on_shot=lambda shot: post(partial(self._count, shot)),
-                cancelled=task.cancelled,
-            )
-
-        self._job = self.context.station.use("Calibrating", work, on_end=self._ended)
-        if self._job is not None and unfinished is None:
-            self.folder = self.report = None
         self.table.clearSelection()
-        self.invalidate()
-
-    def _show(self, folder: Path, report: Report) -> None:
-        self.folder, self.report, self._shot = folder, report, None
-        if self._job is not None:
-            self._job.fraction = sum(step.verdict != "pending" for step in report.steps) / len(report.steps)
-        self.invalidate()
-
-    def _count(self, shot: AttemptSaved) -> None:
-        self._shot = shot
-        self.invalidate()
-
-    def _ended(self) -> None:
-        self._job = None
-        self.invalidate()
+        self._calibrator.begin(unfinished)
 
     def _abort(self) -> None:
-        if self._job is not None:
-            self._job.cancel()
+        if self._calibrator.job is not None:
+            self._calibrator.job.cancel()
 
     def _accept(self) -> None:
         context, folder = self.context, self.folder
@@ -209,7 +163,9 @@ class CalibrationPanel(Panel):
             context.tasks.start(lambda _: accept(folder, settings, path), use, lane=SAVING, light=True)
 
     def _ask_for_folder(self) -> None:
-        dialogs.ask_folder(self, "Open a calibration", runs_folder(self.context.draft.settings), self.load)
+        dialogs.ask_folder(
+            self, "Open a calibration", runs_folder(self.context.draft.settings), self._calibrator.load
+        )
 
 
 def _result(step: StepResult) -> str:

@@ -1,21 +1,27 @@
 """Runs side by side, on the same scales."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from spinscope.exchange.many_runs import setting_apart
+from spinscope.exchange.wording import counted, describe_pulse, no_pulse
 from spinscope.gui.panels.base import Panel
 from spinscope.gui.state.context import Context
 from spinscope.gui.state.tasks import Task
 from spinscope.gui.widgets.basics import column
 from spinscope.gui.widgets.figure import Figure
+from spinscope.gui.widgets.table import Table
 from spinscope.gui.widgets.waveforms import WaveformSeries, field_reach_nt
-from spinscope.gui.wording import counted
+from spinscope.gui.wording import run_name, short_values
+from spinscope.settings.keys import flatten
 from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import Snapshot
 
 _HINT = "Select two or more runs in Runs, with Ctrl or Shift, to see them side by side."
+_MOST_IN_A_COLUMN = 3
 
 
 class ComparePanel(Panel):
@@ -24,7 +30,22 @@ class ComparePanel(Panel):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.figure = Figure(context)
-        self.setLayout(column(self.figure))
+        self.table: Table[Snapshot] = Table(
+            {
+                "Run": lambda each: (
+                    f"{[s.path for s in self.snapshots].index(each.path) + 1}. {run_name(each.path)}"
+                ),
+                "Shots": lambda each: f"{len(each.used)} {each.manifest.origin}",
+                "Method": lambda each: each.recovery.method,
+                "AUC": lambda each: (
+                    "" if not each.score or each.score.auc is None else f"{each.score.auc:.3f}"
+                ),
+                "RMS error (nT)": _error,
+                "Pulses": _pulses,
+            },
+            (33, 12, 8, 6, 13),
+        )
+        self.setLayout(column(self.figure, self.table, spacing=0))
         self.snapshots: list[Snapshot] = []
         self.waveforms: list[WaveformSeries] = []
         self._message = _HINT
@@ -42,35 +63,30 @@ class ComparePanel(Panel):
         self.figure.remove_axes()
         self.waveforms.clear()
         self.caption = counted(len(self.snapshots), "run") if self.snapshots else ""
+        self.table.setVisible(bool(self.snapshots))
+        self.table.fit_height(len(self.snapshots))
         if not self.snapshots:
             self.figure.show_message(self._message)
             return
-        reach_nt = max(map(field_reach_nt, self.snapshots))
+        reach_nt, count = max(map(field_reach_nt, self.snapshots)), len(self.snapshots)
+        columns = 1 if count <= _MOST_IN_A_COLUMN else 2
+        rows = math.ceil(count / columns)
+        apart = setting_apart([flatten(snapshot.settings) for snapshot in self.snapshots])
+        self.figure.provenance = "; ".join(
+            f"{number}. {run_name(each.path)}, {each.manifest.origin}, {each.recovery.method}"
+            for number, each in enumerate(self.snapshots, 1)
+        )
+        in_time = not any(snapshot.recovery.spectrum for snapshot in self.snapshots)
         for index, snapshot in enumerate(self.snapshots):
-            axes = self.figure.add_axes("", "", row=index, column=0)
-            axes.set_title(_title(snapshot))
+            column, row = divmod(index, rows)
+            axes = self.figure.add_axes("", "", row=row, column=column)
+            axes.set_title(f"{index + 1}. {short_values(apart[index]) or run_name(snapshot.path)}")
             self.waveforms.append(WaveformSeries(axes))
             self.waveforms[-1].draw(snapshot, reach_nt)
-            self._add_roc(snapshot, index)
-        if not any(snapshot.recovery.spectrum for snapshot in self.snapshots):
-            for axes in self.figure.axes[:-2]:  # The last row's labels serve for all.
-                axes.item.showLabel("bottom", False)
-        self.figure.canvas.ci.layout.setColumnStretchFactor(0, 7)
-        self.figure.canvas.ci.layout.setColumnStretchFactor(1, 2)
+            if in_time:  # The labels at the edges serve for all.
+                axes.hide_labels(bottom=row < rows - 1 and index < count - 1, left=column > 0)
+            self.figure.canvas.ci.layout.setColumnStretchFactor(column, 1)
         self.figure.show_data()
-
-    def _add_roc(self, snapshot: "Snapshot", index: int) -> None:
-        score = snapshot.score
-        axes = self.figure.add_axes("False positives (%)", "True (%)", row=index, column=1)
-        axes.frame(x=(-2.0, 102.0), y=(-4.0, 104.0))
-        for side in ("bottom", "left"):
-            axes.item.getAxis(side).setTickSpacing(50, 50)
-        if score is None or score.roc is None:
-            axes.set_title("No truth to score" if score is None else "AUC undefined")
-            return
-        axes.set_title(f"AUC {score.auc:.3f}")
-        axes.line("", "border", dashed=True, width=1).set((0, 100), (0, 100))
-        axes.line("", "blue").set(100 * score.roc.fallout, 100 * score.roc.recall)
 
     def _load(self) -> None:
         paths, known, tasks = self.context.compared, dict(self._read), self.context.tasks
@@ -86,6 +102,7 @@ class ComparePanel(Panel):
 
     def _show(self, snapshots: "list[Snapshot]", message: str = _HINT) -> None:
         self.snapshots, self._message = snapshots, message
+        self.table.show_items(snapshots)
         self._read = {snapshot.path: snapshot for snapshot in snapshots}
         self.invalidate()
 
@@ -104,9 +121,11 @@ def _read_runs(paths: tuple[Path, ...], known: "dict[Path, Snapshot]", task: Tas
     return snapshots
 
 
-def _title(snapshot: "Snapshot") -> str:
-    shots = counted(len(snapshot.used), f"{snapshot.manifest.origin} shot")
-    title = f"{snapshot.path.name[:50]}: {shots}, {snapshot.recovery.method}"
-    if snapshot.score is not None and snapshot.score.rmse_hz is not None:
-        title += f", RMS error {snapshot.score.rmse_hz * NT_PER_HZ:.1f} nT"
-    return title
+def _error(snapshot: "Snapshot") -> str:
+    score = snapshot.score
+    return "" if score is None or score.rmse_hz is None else f"{score.rmse_hz * NT_PER_HZ:.1f}"
+
+
+def _pulses(snapshot: "Snapshot") -> str:
+    recovery = snapshot.recovery
+    return "" if recovery.spectrum else "; ".join(map(describe_pulse, recovery.pulses)) or no_pulse(recovery)

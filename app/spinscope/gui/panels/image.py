@@ -52,7 +52,7 @@ class ImagePanel(PlotPanel):
             super().refresh()
             return
         self.caption = self.figure.provenance = loose.title
-        self.discs.place(())
+        self.discs.place(loose.regions)
         self.automatic.hide()
         self._show(loose)
 
@@ -108,6 +108,9 @@ class ImagePanel(PlotPanel):
 
     def _regions_moved(self, regions: tuple[Region, ...]) -> None:
         viewer = self.context.viewer
+        if viewer.loose_picture is not None:  # Its regions are not the open run's.
+            self.invalidate()
+            return
         viewer.choose(viewer.choices.with_settings({"imaging.regions": format_regions(regions)}))
 
     def _restyle(self, theme: Theme) -> None:

@@ -5,10 +5,8 @@ import math
 from spinscope.gui.panels.base import PlotPanel
 from spinscope.gui.state.context import Context
 from spinscope.gui.state.view import View
-from spinscope.gui.theme import SPIN_COLOURS
+from spinscope.gui.theme import SPIN_COLOURS, SPIN_SYMBOLS
 from spinscope.gui.wording import SPIN_LABELS
-
-_SYMBOLS = {"plus": "t1", "zero": "o", "minus": "t"}
 
 
 class PopulationsPanel(PlotPanel):
@@ -17,11 +15,10 @@ class PopulationsPanel(PlotPanel):
         self.above = self.figure.add_axes("", "Share (%)")
         self.below = self.figure.add_axes("Shot", "Atoms (10³)", row=1)
         self.figure.align_left_edges()
-        self.above.item.setXLink(self.below.item)
-        self.above.item.getAxis("bottom").setStyle(showValues=False)
+        self.above.share_x_with(self.below)
         self.shares = {
             name: self.above.points(SPIN_LABELS[name], SPIN_COLOURS[name], symbol)
-            for name, symbol in _SYMBOLS.items()
+            for name, symbol in SPIN_SYMBOLS.items()
         }
         self.atoms = self.below.points("", "text", size=5)
         self.left_out = self.below.points("left out", "red", "x", 9)

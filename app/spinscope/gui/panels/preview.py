@@ -39,7 +39,7 @@ class PreviewPanel(Panel):
         rabi, phase, coil, spin = self._sensing
         figure.align_left_edges()
         for axes in (rabi, phase, coil):
-            axes.item.setXLink(spin.item)
+            axes.share_x_with(spin, numbered=True)
         self.rabi, self.phase, self.coil = (
             rabi.line("", "text"),
             phase.line("", "text"),
@@ -124,7 +124,7 @@ class PreviewPanel(Panel):
     def _draw(self, sketch: ShotSketch) -> None:
         self.sketch = sketch
         self.rabi.set(sketch.rf_ms, sketch.rabi_khz)
-        self.phase.set(sketch.rf_ms, sketch.phase_deg)
+        self.phase.set(sketch.rf_ms, sketch.phase_deg % 360)
         self.coil.set(sketch.coil_ms, sketch.coil_v)
         for series, component in zip(self.spin, sketch.spin.T, strict=True):
             series.set(sketch.spin_ms, component)
@@ -135,7 +135,8 @@ class PreviewPanel(Panel):
             for index, name in enumerate(sketch.line_names)
         ]
         self._line_axes.item.getAxis("left").setTicks([names])
-        ranges = (None, (-10.0, 100.0) if sketch.phases_are_usual else None, None, (-1.05, 1.05))
+        ranges = (None, (-10.0, 100.0) if sketch.phases_are_usual else (-20.0, 380.0), None, (-1.05, 1.05))
+        self._sensing[1].item.getAxis("left").setTickSpacing(*[45 if sketch.phases_are_usual else 90] * 2)
         for axes, y in zip(self._sensing, ranges, strict=True):
             axes.frame(x=sketch.span_ms, y=y)
         shot = sketch.shot

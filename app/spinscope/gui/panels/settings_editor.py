@@ -4,13 +4,13 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QLineEdit, QListWidget
 
+from spinscope.exchange.wording import counted
 from spinscope.gui.panels.base import Panel
 from spinscope.gui.state.context import Context
 from spinscope.gui.state.tasks import SAVING
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import Line, as_tooltip, button, column, holding, label, row, scrolling
 from spinscope.gui.widgets.fields import Form
-from spinscope.gui.wording import counted
 from spinscope.settings.keys import SECTIONS, fields
 from spinscope.settings.loading import apply_changes, file_changes
 from spinscope.settings.saving import update_settings_file

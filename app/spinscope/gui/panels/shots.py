@@ -10,8 +10,8 @@ from spinscope.gui.state.view import View
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import button, column, holding, row
 from spinscope.gui.widgets.table import Table
-from spinscope.gui.wording import shot_position
-from spinscope.storage.manifest import IMPORTED
+from spinscope.gui.wording import atom_number, run_name, shot_position
+from spinscope.storage.library import can_be_taken
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import ShotResult
@@ -25,7 +25,7 @@ class ShotsPanel(RunPanel):
                 "No.": lambda shot: str(shot.number),
                 "At": lambda shot: shot_position(shot.attempt.shot),
                 "Polarisation": _polarisation,
-                "Atoms": lambda shot: f"{shot.reading.total:,.0f}".replace(",", " ") if shot.reading else "",
+                "Atoms": lambda shot: atom_number(shot.reading.total) if shot.reading else "",
                 "Status": _status,
             },
             [4, 8, 14, 8],
@@ -82,9 +82,9 @@ class ShotsPanel(RunPanel):
         station, viewer, shots = self.context.station, self.context.viewer, self.table.selected
         self.exclude.setEnabled(bool(shots))
         self.exclude.setText("Include" if self._all_excluded() else "Exclude")
-        ours = viewer.view is not None and viewer.view.snapshot.manifest.origin != IMPORTED
+        ours = viewer.view is not None and can_be_taken(viewer.view.snapshot.manifest)
         free = ours and not station.busy_with
-        live = station.running and viewer.path == viewer.acquired_here
+        live = station.running and viewer.path == viewer.live_path
         self.retake.setEnabled(len(shots) == 1 and shots[0].attempt.shot_index is not None and (free or live))
         self.more.setEnabled(free)
 
@@ -100,6 +100,7 @@ class ShotsPanel(RunPanel):
         index, path = self.table.selected[0].attempt.shot_index, self.context.viewer.path
         if index is not None and path is not None:
             self.context.station.retake(path, index)
+            self.context.viewer.show_after(None)  # So that Image moves on to the new shot.
 
     def _ask_for_more(self) -> None:
         if (path := self.context.viewer.path) is not None:
@@ -107,7 +108,7 @@ class ShotsPanel(RunPanel):
             dialogs.ask_count(
                 self,
                 "Add shots",
-                "How many more?",
+                f"How many more for {run_name(path)}?",
                 MAX_SHOTS,
                 lambda count: station.continue_run(path, more_shots=count),
             )
@@ -120,4 +121,9 @@ def _polarisation(shot: "ShotResult") -> str:
 
 
 def _status(shot: "ShotResult") -> str:
-    return shot.left_out or ", ".join(["used", *(shot.reading.flags if shot.reading else ())])
+    return shot.left_out or ", ".join(
+        [
+            "set aside: the other shots show it to be wild" if shot.set_aside else "used",
+            *(shot.reading.flags if shot.reading else ()),
+        ]
+    )

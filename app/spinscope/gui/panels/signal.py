@@ -1,5 +1,6 @@
 """The field that the next run senses: pulses typed or dragged, hidden ones, a file, or one from outside."""
 
+import math
 from typing import Any
 
 import pyqtgraph as pg
@@ -8,12 +9,13 @@ from spinscope.gui import shipped
 from spinscope.gui.panels.base import Panel
 from spinscope.gui.state.context import Context
 from spinscope.gui.theme import Theme
-from spinscope.gui.widgets.basics import Choice, as_tooltip, button, column, holding, row, scrolling
+from spinscope.gui.widgets.basics import Choice, as_tooltip, button, column, holding, label, row, scrolling
 from spinscope.gui.widgets.fields import Form
 from spinscope.gui.widgets.figure import Figure
 from spinscope.gui.widgets.waveforms import outline
-from spinscope.sequence.plan import make_signal
+from spinscope.sequence.coil_signal import make_signal
 from spinscope.settings.loading import SettingError
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 
 # Each field's title, and the sources that use it.
@@ -25,6 +27,9 @@ _FIELDS = {
     "signal.amplitude_nt": ("Amplitude", ("pulses", "random")),
     "signal.pulse_us": ("Length", ("pulses", "random")),
     "signal.file": ("Table", ("file",)),
+    "signal.file_nt_per_v": ("If in volts", ("file",)),
+    "signal.file_channel": ("Channel", ("file",)),
+    "signal.file_start_ms": ("Start at", ("file",)),
 }
 _MOST_HANDLES = 30
 
@@ -52,9 +57,22 @@ class SignalPanel(Panel):
         self.handles: list[Any] = []
         self._dragging = False
         self.figure.themed(self._restyle)
-        parts = column(self.form, self.examples, self.figure, self._buttons, spacing=4)
+        self.assumed = label(look="bad", wrap=True)
+        self.mismatch = label(look="bad", wrap=True)
+        self.match = button(
+            "Match it",
+            "Have the estimator look for this pulse",
+            lambda: context.draft.update(_matching(context.draft.settings)),
+        )
+        offer = row(self.mismatch, self.match)
+        offer.setStretch(0, 1)
+        self._offer = holding(offer)
+        parts = column(
+            self.form, self._offer, self.examples, self.assumed, self.figure, self._buttons, spacing=4
+        )
         self.setLayout(column(scrolling(parts), margin=6))
         context.draft.changed.connect(self.invalidate)
+        context.scan_form.changed.connect(self.invalidate)
         context.planner.changed.connect(self.invalidate)
 
     def refresh(self) -> None:
@@ -62,11 +80,20 @@ class SignalPanel(Panel):
         source = settings.signal.source
         for name, (_, sources) in _FIELDS.items():
             self.form[name].set_shown(source in sources or bool(self.context.draft.problem(name)))
+        self.form.mark_scanned([name for name, _ in self.context.scan_form.rows])
+        expected = settings.recovery
+        shape = "another shape, " if expected.template else ""
+        self.mismatch.setText(
+            f"The estimator expects {shape}{expected.pulse_us:g} µs and {expected.pulse_nt:g} nT."
+        )
+        self._offer.setVisible(bool(_matching(settings)))
         self.examples.setVisible(source == "file")
         self._buttons.setVisible(source == "pulses")
         self.remove.setEnabled(bool(settings.signal.pulses_ms))
         self.caption = "drag a pulse to move it" if source == "pulses" else ""
         signal = self._signal()
+        self.assumed.setText("" if isinstance(signal, str) else "\n".join(signal.notes))
+        self.assumed.setVisible(bool(self.assumed.text()))
         if isinstance(signal, str):
             self.trace.clear()
             self._place_handles(Signal())
@@ -152,3 +179,16 @@ class SignalPanel(Panel):
             handle.setBrush(theme.colour("blue", 0.22))
             handle.setHoverBrush(theme.colour("blue", 0.45))
             handle.update()
+
+
+def _matching(settings: Settings) -> dict[str, Any]:
+    """What would have the estimator expect the typed pulses. Nothing in a blind test."""
+    signal, expected = settings.signal, settings.recovery
+    if signal.source != "pulses" or not signal.pulses_ms or not signal.amplitude_nt:
+        return {}
+    sizes = {"pulse_us": signal.pulse_us, "pulse_nt": abs(signal.amplitude_nt)}
+    if not expected.template and all(
+        math.isclose(getattr(expected, key), size, rel_tol=0.01) for key, size in sizes.items()
+    ):
+        return {}
+    return {"recovery.template": (), **{f"recovery.{key}": size for key, size in sizes.items()}}

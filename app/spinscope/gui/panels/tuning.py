@@ -64,9 +64,7 @@ class TuningPanel(StudyPanel["Tuning"]):
         self.figure.provenance = f"{outcome.signals} simulated signals, {outcome.noise} noise"
         self.table.show_items(list(zip(outcome.lambdas_hz, outcome.mean_error_hz, strict=True)))
         axes = self.figure.add_axes("Lambda (Hz)", "Mean l1 error (nT)")
-        first, last = np.floor(np.log10(outcome.lambdas_hz[[0, -1]]))
-        marks_hz = np.outer(10 ** np.arange(first, last + 1), (1, 2, 5)).ravel()
-        axes.item.getAxis("bottom").setTicks([[(np.log10(mark), f"{mark:.3g}") for mark in marks_hz]])
+        axes.set_x_scale(logarithmic=(outcome.lambdas_hz[0], outcome.lambdas_hz[-1]))
         error_nt = outcome.mean_error_hz * NT_PER_HZ
         axes.line("error", "blue").set(np.log10(outcome.lambdas_hz), error_nt)
         axes.points("best", "orange", "d", 12).set([np.log10(outcome.best_hz)], [error_nt.min()])

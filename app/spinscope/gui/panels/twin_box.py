@@ -14,7 +14,7 @@ from spinscope_drivers.twin_config import TwinConfig
 
 _TITLES = {
     "twin.preset": "Noise preset",
-    "twin.seed": "Seed of hidden gains",
+    "twin.seed": "Seed of the lab",
     "faults.rate": "Fault rate (0 to 1)",
     "faults.kinds": "Fault kinds",
 }
@@ -45,10 +45,19 @@ class TwinBox(QWidget):
 
     def refresh(self) -> None:
         settings = self._context.draft.settings
-        preset = noise_model(TwinConfig(preset=settings.twin.preset), settings.sensor.larmor_hz)
-        for part, value in vars(preset).items():
-            if f"twin.{part}" in self.form.fields:
-                self.form.set_placeholder(f"twin.{part}", f"{round(value or 0, 2):g}, as the preset")
+        # What a rough lab is like is for the estimators to find out.
+        hidden = settings.twin.preset == "rough"
+        preset = (
+            {}
+            if hidden
+            else vars(noise_model(TwinConfig(preset=settings.twin.preset), settings.sensor.larmor_hz))
+        )
+        for part, field in TwinConfig.model_fields.items():
+            if field.default is None:
+                shown = f"{round(value, 2):g}, " if isinstance(value := preset.get(part), int | float) else ""
+                self.form.set_placeholder(
+                    f"twin.{part}", "drawn from the seed" if hidden else f"{shown}as the preset"
+                )
         self.description.setText(FAULT_DESCRIPTIONS[self.fault.currentText()])
         self.apply.setEnabled(self._context.station.running and not self._context.draft.problems)
 

@@ -13,6 +13,6 @@ class WaveformPanel(PlotPanel):
         self.series = WaveformSeries(self.figure.add_axes("Time (ms)", "Field (nT)"))
 
     def draw(self, view: View) -> None:
-        self.series.draw(view.snapshot)
+        self.series.draw(view.snapshot, refined=view.refined)
         self.caption += DOT + view.snapshot.recovery.method
         self.figure.show_data()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +10,25 @@ import platformdirs
 from PyQt6.QtCore import QObject, QSettings
 
 from spinscope.gui.qt_signal import new_signal
+from spinscope.gui.state.aligner import Aligner
+from spinscope.gui.state.calibrator import Calibrator
+from spinscope.gui.state.catalogue import Catalogue
+from spinscope.gui.state.conductor import Conductor
 from spinscope.gui.state.draft import Draft
+from spinscope.gui.state.foreign_folders import ForeignFolders
+from spinscope.gui.state.form_memory import recall_forms, remember_forms
 from spinscope.gui.state.log_feed import LogFeed
-from spinscope.gui.state.notices import Notices
+from spinscope.gui.state.notices import FORM, Notices
 from spinscope.gui.state.planner import Planner
 from spinscope.gui.state.queue_runner import QueueRunner
+from spinscope.gui.state.scan_form import ScanForm
 from spinscope.gui.state.station import Station
 from spinscope.gui.state.tasks import SAVING, Tasks
 from spinscope.gui.state.viewer import Viewer
 from spinscope.gui.theme import DARK, THEMES, Theme, apply_theme
 from spinscope.settings.schema import Settings
+from spinscope.storage.library import newest_run
+from spinscope.storage.scan_folder import is_scan
 
 __all__ = ["SAVING", "USUAL_POINT_SIZE", "Context", "Launch"]
 
@@ -32,10 +42,14 @@ class Launch:
     """Where the settings editor saves."""
     pinned: tuple[str, ...] = ()
     """Settings that cannot be edited."""
+    given: tuple[str, ...] = ()
+    """Settings from the command line, which win over what the forms last held."""
     start: bool = False
     """Start a run at once."""
     watch: Path | None = None
-    """Only watch this run: write nothing to it, and offer nothing that touches an instrument."""
+    """Only watch this folder: write nothing, and offer nothing that touches an instrument."""
+    follows_newest: bool = False
+    """Whether `watch` is a folder of runs or a scan, and not one run."""
     watch_values: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -49,26 +63,67 @@ class Context(QObject):
         super().__init__()
         self.launch = launch
         self.read_only = launch.watch is not None
-        self.tasks = Tasks()
-        self.notices = Notices()
-        self.log_feed = LogFeed()
-        self.draft = Draft(launch.settings, launch.pinned)
-        self.planner = Planner(self.draft, self.tasks)
-        self.station = Station(self.draft, self.tasks, self.notices)
-        self.queue = QueueRunner(self.draft, self.station, self.tasks, self.notices)
-        self.viewer = Viewer(self.tasks, self.notices, launch.watch_values if self.read_only else None)
-        self.compared: tuple[Path, ...] = ()
         name = "watch.ini" if self.read_only else "window.ini"
         path = platformdirs.user_state_path("spinscope", False) / name
-        self.preferences = QSettings(str(path), QSettings.Format.IniFormat)
+        self.preferences = preferences = QSettings(str(path), QSettings.Format.IniFormat)
         """How the window was left."""
-        self.theme: Theme = THEMES.get(str(self.preferences.value("theme")), DARK)
-        self.point_size = _size_or_usual(self.preferences.value("point_size"))
+        self.tasks = tasks = Tasks()
+        self.notices = notices = Notices()
+        self.log_feed = LogFeed()
+        self.draft = draft = Draft(launch.settings, launch.pinned)
+        self.scan_form = scan_form = ScanForm()
+        if not (self.read_only or launch.start):  # The demo is always the paper's run.
+            recall_forms(preferences, draft, scan_form, launch.given)
+            for changed in (draft.changed, scan_form.changed):
+                changed.connect(partial(remember_forms, preferences, draft, scan_form))
+        self.planner = Planner(draft, scan_form, tasks)
+        self.station = station = Station(draft, tasks, notices)
+        self.queue = QueueRunner(draft, scan_form, tasks, notices)
+        self.conductor = Conductor(draft, scan_form, station, self.queue, tasks, notices)
+        self.folders = ForeignFolders(preferences, draft)
+        self.viewer = Viewer(tasks, notices, self.folders, launch.watch_values if self.read_only else None)
+        self.viewer.want_refined(preferences.value("refined", True, type=bool))
+        self.calibrator = Calibrator(station, tasks)
+        self.aligner = Aligner(station, self.viewer, tasks)
+        self.catalogue = Catalogue(draft, tasks, lists_folder=not self.read_only)
+        self.compared: tuple[Path, ...] = ()
+        self.scan_taken: Path | None = None
+        """The scan whose point the latest run was."""
+        self.theme: Theme = THEMES.get(str(preferences.value("theme")), DARK)
+        self.point_size = _size_or_usual(preferences.value("point_size"))
+        self._just_asked = False
         apply_theme(self.theme, self.point_size)
-        self.tasks.failed.connect(self.notices.warn)
-        self.station.run_opened.connect(self._follow)
-        self.station.attempt_saved.connect(self.viewer.nudge)
-        self.station.run_state_changed.connect(self.viewer.nudge)
+        tasks.failed.connect(notices.warn)
+        station.run_opened.connect(self._follow)
+        station.attempt_saved.connect(self.viewer.nudge)
+        station.run_state_changed.connect(self.viewer.nudge)
+        station.run_state_changed.connect(self.catalogue.look)
+        self.conductor.asked.connect(lambda: setattr(self, "_just_asked", True))
+        self.planner.changed.connect(lambda: notices.dismiss(FORM) if self.planner.all_is_well else None)
+
+    @property
+    def shows_another_run(self) -> bool:
+        """Whether shots are coming in, and the plots are of some other run."""
+        return (
+            (self.station.running or self.read_only)
+            and self.viewer.live_path is not None
+            and self.viewer.path not in (None, self.viewer.live_path)
+        )
+
+    def open_folder(self, path: Path) -> None:
+        """A run, another program's shots, or a scan, which goes to Results."""
+
+        def show(latest_point: Path | None) -> None:
+            self.viewer.open(latest_point or path)
+            if latest_point is not None:
+                self.catalogue.choose((path,))
+                self.panel_wanted.emit("Results")
+
+        self.tasks.start(lambda _: newest_run(path) if is_scan(path) else None, show, light=True)
+
+    def show_refined(self, wanted: bool) -> None:
+        self.preferences.setValue("refined", wanted)
+        self.viewer.want_refined(wanted)
 
     def set_look(self, theme: Theme | None = None, point_size: float | None = None) -> None:
         self.theme, self.point_size = theme or self.theme, _size_or_usual(point_size or self.point_size)
@@ -99,11 +154,18 @@ class Context(QObject):
         return problems
 
     def _follow(self, path: Path) -> None:
-        """But the queue's next run does not take the window from someone who is looking at an older one."""
-        viewer = self.viewer
-        if not self.queue.active or viewer.path in (None, viewer.acquired_here):
+        """A run that starts by itself does not take the window from someone who has opened an older one."""
+        viewer, conductor, asked = self.viewer, self.conductor, self._just_asked
+        self.scan_taken, self._just_asked = conductor.scans.folder, False
+        by_itself = not asked and (self.queue.active or self.scan_taken or conductor.repeated)
+        if not by_itself or viewer.path in (None, viewer.live_path):
             viewer.open(path)
-        viewer.acquired_here = path
+        viewer.live_path = path
+        if asked:
+            self.catalogue.choose((), gathering=True)
+        self.catalogue.gather(self.scan_taken or path)
+        if asked and self.scan_taken is not None:
+            self.panel_wanted.emit("Results")
 
 
 def _size_or_usual(value: Any) -> float:

@@ -3,14 +3,17 @@
 from typing import TYPE_CHECKING
 
 from spinscope.gui.state.view import Milestone
-from spinscope.recovery.estimators import recover
-from spinscope.recovery.result import Recovery
+from spinscope.recovery.estimators import recover, waveform_hz
+from spinscope.recovery.result import Progress
 from spinscope.recovery.scoring import score
+from spinscope_physics.arrays import Floats
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import Snapshot
 
 _MOST_POINTS = 128
+# A confidence needs a whole recovery, which can cost a hundred times what the waveform does.
+_MOST_CONFIDENCES = 16
 
 
 class History:
@@ -25,38 +28,41 @@ class History:
         if context != self._context:
             self._context, self._points = context, {}
         if count := len(snapshot.measurements):
-            self._note(snapshot, count, snapshot.recovery)
+            self._note(snapshot, count, snapshot.recovery.field_hz, snapshot.recovery.confidence)
         return tuple(self._points[count][1] for count in _counts(snapshot) if self._has(snapshot, count))
 
-    def extend(self, snapshot: "Snapshot") -> bool:
+    def extend(self, snapshot: "Snapshot", progress: Progress) -> bool:
         """Work out one more point. False if none is missing."""
         count = next((count for count in _counts(snapshot) if not self._has(snapshot, count)), None)
         if count is None:
             return False
         first, settings = snapshot.measurements.take(slice(count)), snapshot.settings
-        self._note(snapshot, count, recover(first, settings.grid.build(), settings, snapshot.recovery.method))
+        grid, method = settings.grid.build(), snapshot.recovery.method
+        if count % _stride(snapshot, _MOST_CONFIDENCES) == 0 or method == "pulses":
+            recovery = recover(first, grid, settings, method, progress)
+            self._note(snapshot, count, recovery.field_hz, recovery.confidence)
+        else:
+            self._note(snapshot, count, waveform_hz(first, grid, settings, method), None)
         return True
 
     def _has(self, snapshot: "Snapshot", count: int) -> bool:
         return count in self._points and self._points[count][0] == _fingerprint(snapshot, count)
 
-    def _note(self, snapshot: "Snapshot", count: int, recovery: Recovery) -> None:
-        auc = rmse_hz = None
-        if snapshot.truth is not None:
-            scored = score(
-                recovery.field_hz, snapshot.truth, snapshot.settings.grid.build(), snapshot.settings
-            )
-            auc, rmse_hz = scored.auc, scored.rmse_hz
-        self._points[count] = (
-            _fingerprint(snapshot, count),
-            Milestone(count, auc, rmse_hz, recovery.confidence),
-        )
+    def _note(self, snapshot: "Snapshot", count: int, field_hz: Floats, confidence: float | None) -> None:
+        truth, settings = snapshot.truth, snapshot.settings
+        auc = None if truth is None else score(field_hz, truth, settings.grid.build(), settings).auc
+        self._points[count] = (_fingerprint(snapshot, count), Milestone(count, auc, confidence))
+
+
+def _stride(snapshot: "Snapshot", most: int) -> int:
+    """It doubles as a run grows, so that most points stay useful."""
+    return 1 << (len(snapshot.measurements) // most).bit_length()
 
 
 def _counts(snapshot: "Snapshot") -> list[int]:
-    """The stride doubles as a run grows, so that most points stay useful."""
+    """With no truth there is no AUC, and only the points with a confidence are worth having."""
     total = len(snapshot.measurements)
-    stride = 1 << (total // _MOST_POINTS).bit_length()
+    stride = _stride(snapshot, _MOST_CONFIDENCES if snapshot.truth is None else _MOST_POINTS)
     return [*range(stride, total, stride), total] if total else []
 
 

@@ -9,6 +9,10 @@ from PyQt6.QtCore import QObject
 from spinscope.gui.qt_signal import new_signal
 
 Level = Literal["info", "warning", "alarm"]
+FORM = "form"
+"""The topic of a refusal that mending the forms answers."""
+RUN = "run"
+"""The topic of how the latest run stands."""
 
 
 @dataclass(frozen=True, eq=False)

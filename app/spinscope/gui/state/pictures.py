@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from spinscope.imaging.frames import Frames
 from spinscope.settings.imaging import ImagingSettings
+from spinscope.settings.region_text import Region
 from spinscope.storage.attempts import FRAME_NAMES
 from spinscope_physics.arrays import Floats, Pixels
 
@@ -28,9 +29,13 @@ class Picture:
     layers: dict[str, Layer] = field(default_factory=dict)
     """A rejected attempt may lack some."""
     problem: str = ""
+    regions: tuple[Region, ...] = ()
+    """Only for a picture that belongs to no run."""
 
 
-def picture_of(title: str, images: tuple[Pixels, ...], settings: ImagingSettings) -> Picture:
+def picture_of(
+    title: str, images: tuple[Pixels, ...], settings: ImagingSettings, regions: tuple[Region, ...] = ()
+) -> Picture:
     from spinscope.imaging.density import optical_density
 
     layers = {name: _layer(pixels) for name, pixels in zip(FRAME_NAMES, images, strict=False)}
@@ -38,7 +43,9 @@ def picture_of(title: str, images: tuple[Pixels, ...], settings: ImagingSettings
         return Picture(title, layers, f"The camera gave {len(images)} frames, and not three of one size.")
     atoms, probe, dark = images
     return Picture(
-        title, {DENSITY: _layer(optical_density(Frames(atoms, probe, dark), settings), 0.0), **layers}
+        title,
+        {DENSITY: _layer(optical_density(Frames(atoms, probe, dark), settings), 0.0), **layers},
+        regions=regions,
     )
 
 

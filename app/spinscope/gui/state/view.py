@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spinscope.gui.state.pictures import Picture
-from spinscope.sequence.protocols import PROTOCOLS
+from spinscope.recovery.result import Recovery
 from spinscope.storage.choices import Choices
-from spinscope_physics.arrays import Floats
+from spinscope.storage.library import planned_shots
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import ShotResult, Snapshot
@@ -32,6 +32,9 @@ class Request:
     selected: int | None = None
     """The number of the attempt to picture. None for the last one taken in."""
     wants_history: bool = False
+    wants_refined: bool = True
+    opening: int = 0
+    """A new number has the folder opened afresh."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,6 @@ class Milestone:
 
     shots: int
     auc: float | None
-    rmse_hz: float | None
     confidence: float | None
 
 
@@ -55,8 +57,8 @@ class View:
     selected: "ShotResult | None"
     picture: Picture | None
     regions: "tuple[Region, ...]"
-    noise_hz: Floats
-    """What each measurement is expected to scatter by: its counting, and the drift of the bias and mains."""
+    refined: Recovery | None = None
+    """To draw beside FISTA's."""
     history: tuple[Milestone, ...] = ()
 
     @property
@@ -65,11 +67,7 @@ class View:
 
     @property
     def planned(self) -> int:
-        """For an adaptive run that has yet to finish, the most shots that it may take."""
-        manifest = self.snapshot.manifest
-        protocol = PROTOCOLS.get(manifest.settings.run.protocol)
-        growing = protocol is not None and protocol.adaptive and not manifest.finished
-        return max(len(manifest.plan.shots), manifest.settings.run.shots if growing else 0)
+        return planned_shots(self.snapshot.manifest)
 
     @property
     def position(self) -> str:

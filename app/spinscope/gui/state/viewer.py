@@ -12,8 +12,10 @@ from typing import Any
 
 from PyQt6.QtCore import QObject, QTimer
 
+from spinscope.gui.flag_advice import wants_answers, without_flags
 from spinscope.gui.qt_signal import new_signal
 from spinscope.gui.state.analyst import Analyst
+from spinscope.gui.state.foreign_folders import ForeignFolders
 from spinscope.gui.state.notices import Notices
 from spinscope.gui.state.pictures import Picture
 from spinscope.gui.state.tasks import SAVING, Tasks
@@ -31,8 +33,12 @@ class Viewer(QObject):
     changed = new_signal()
     """There is a new `view`. Any that came between it and the last were dropped."""
     staleness_changed = new_signal()
+    answers_wanted = new_signal(Path, str)
+    """Another program's folder does not say which frame is which, or its frequencies. With the cause."""
 
-    def __init__(self, tasks: Tasks, notices: Notices, only_looking: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self, tasks: Tasks, notices: Notices, folders: ForeignFolders, only_looking: Mapping[str, Any] | None
+    ) -> None:
         """With `only_looking` it saves nothing, and lays those values over the run's saved choices."""
         super().__init__()
         self.request: Request | None = None
@@ -41,14 +47,16 @@ class Viewer(QObject):
         """Why the view may be out of date."""
         self.loose_picture: Picture | None = None
         """One that belongs to no run. It shows until the next shot, or until a shot is selected."""
-        self.acquired_here: Path | None = None
-        """The run that this window takes or took. Its silences are explained elsewhere."""
+        self.live_path: Path | None = None
+        """The run that this window takes or took, or the newest in a watched folder."""
         self.read_only = only_looking is not None
         self._served: Request | None = None
+        self.wants_refined = True
         self._wants_history = False
+        self._opening, self._asked_about = 0, -1
         self._last_shot_at = time.monotonic()
         self._tasks, self._notices = tasks, notices
-        self._analyst = Analyst(lambda: tasks.post(self._collect), only_looking or {})
+        self._analyst = Analyst(lambda: tasks.post(self._collect), folders.open, only_looking or {})
         self._watchdog = QTimer(self)
         self._watchdog.timeout.connect(self._judge_staleness)
         self._watchdog.start(250)
@@ -65,23 +73,30 @@ class Viewer(QObject):
         return Choices() if self.view is None else self.view.choices
 
     @property
-    def reading(self) -> tuple[int, int] | None:
-        """Shots read and to read, while frames are being analysed."""
-        return self._analyst.reading
+    def work(self) -> tuple[str, float] | None:
+        """The long work in hand, and how much of it is done."""
+        return self._analyst.work
 
     @property
     def settled(self) -> bool:
         """Whether the view answers the latest request."""
         return self.view is not None and self._served == self.request
 
-    def open(self, path: Path | None) -> None:
+    def open(self, path: Path | None, *, afresh: bool = False) -> None:
         """Follow a run from its latest shot. None closes the open one."""
-        if path != self.path:
+        if path != self.path or afresh or self._analyst.problem_with(self.request):
             self.view = self.request = None
+            self._opening += 1
         self.loose_picture = None
         if path is not None:
             choices = None if self.request is None else self.request.choices
-            self.request = Request(path, choices, wants_history=self._wants_history)
+            self.request = Request(
+                path,
+                choices,
+                wants_history=self._wants_history,
+                wants_refined=self.wants_refined,
+                opening=self._opening,
+            )
         self._analyst.ask(self.request)
         self.changed.emit()
 
@@ -115,7 +130,7 @@ class Viewer(QObject):
 
     def cancel_reading(self) -> None:
         """Go back to the choices on the screen, or give up opening the run."""
-        if self.view is None:
+        if self.view is None or self.choices == self.view.choices:
             self.open(None)
         else:
             self.choose(self.view.choices)
@@ -128,6 +143,10 @@ class Viewer(QObject):
         if wanted != self._wants_history:
             self._wants_history = wanted
             self._ask(wants_history=wanted)
+
+    def want_refined(self, wanted: bool) -> None:
+        self.wants_refined = wanted
+        self._ask(wants_refined=wanted)
 
     def nudge(self) -> None:
         self._analyst.nudge()
@@ -143,13 +162,20 @@ class Viewer(QObject):
 
     def _collect(self) -> None:
         self._served, view = self._analyst.served or (None, None)
-        if view is not None and view is not self.view and view.path == self.path:
+        if view is not None and view is not self.view and self._is_current(self._served):
             if self.view is None or view.newest != self.view.newest:
                 self._last_shot_at = time.monotonic() - (_age_s(view) if self.view is None else 0.0)
                 self.loose_picture = None
             self.view = view
             self.changed.emit()
         self._judge_staleness()
+        problem = self._analyst.problem_with(self.request)
+        if self.view is None and wants_answers(problem) and self._asked_about != self._opening:
+            self._asked_about = self._opening
+            self.answers_wanted.emit(self.path, without_flags(problem))
+
+    def _is_current(self, served: Request | None) -> bool:
+        return served is not None and self.request is not None and served.opening == self.request.opening
 
     def _judge_staleness(self) -> None:
         if (stale := self._why_stale()) != self.stale:
@@ -158,13 +184,13 @@ class Viewer(QObject):
 
     def _why_stale(self) -> str:
         view, now, busy_since = self.view, time.monotonic(), self._analyst.busy_since
-        if self.request is not None and self._analyst.problem:
-            return self._analyst.problem
+        if problem := self._analyst.problem_with(self.request):
+            return without_flags(problem)
         if view is None:
             return ""
         if busy_since is not None and now - busy_since > PATIENCE_S:
             return f"the analysis is {duration(now - busy_since)} behind"
-        if view.snapshot.manifest.finished or view.path == self.acquired_here:
+        if view.snapshot.manifest.finished or (view.path == self.live_path and not self.read_only):
             return ""
         quiet_s = now - self._last_shot_at
         return f"no new shot for {duration(quiet_s)}" if quiet_s > max(QUIET_S, 3 * cycle_s(view)) else ""

@@ -1,7 +1,7 @@
 """One pair of axes, and the kinds of series drawn on it. Colours are named by their role in the theme."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,21 @@ class Band(Series):
         self.item.setData(np.r_[self.x, self.x[::-1]], np.r_[self.y + error, (self.y - error)[::-1]])
 
 
+class SparseAxis(pg.AxisItem):  # type: ignore[misc]
+    """Leaves out any number that would touch another, as they do with large text on a small plot."""
+
+    def generateDrawSpecs(self, painter: Any) -> Any:
+        if (specs := super().generateDrawSpecs(painter)) is None:
+            return None
+        kept: list[Any] = []
+        for text in specs[2]:
+            # A line of text is taller than its digits, so they may come closer than their boxes.
+            room = text[0].adjusted(-3, 0.1 * text[0].height(), 3, -0.1 * text[0].height())
+            if not any(room.intersects(other[0]) for other in kept):
+                kept.append(text)
+        return specs[0], specs[1], kept
+
+
 class Axes:
     """Made by `Figure.add_axes`. `item` is the pyqtgraph PlotItem."""
 
@@ -80,7 +95,13 @@ class Axes:
         self.item, self.themed = item, themed
         self.series: list[Series] = []
         self._labels = {"bottom": "", "left": ""}
+        self._shown_labels = dict(self._labels)
+        self._hidden: set[str] = set()
+        self._title = ""
+        self._x_owner = self
+        self._x_text: Callable[[float], str] | None = None
         self._framed: object = None
+        item.getViewBox().sigResized.connect(self._fit_labels)
         item.setMenuEnabled(False)
         item.hideButtons()
         item.layout.setContentsMargins(0, 4, 10, 0)
@@ -89,16 +110,47 @@ class Axes:
         themed(self._restyle)
 
     def set_labels(self, x: str, y: str) -> None:
-        for side, text in (("bottom", x), ("left", y)):
-            if text != self._labels[side]:
-                self._labels[side] = text
-                self.item.setLabel(side, html.escape(text))
+        self._labels = {"bottom": x, "left": y}
+        self._fit_labels()
+
+    def hide_labels(self, *, bottom: bool, left: bool) -> None:
+        """Where a neighbour's serve. The read-out still names both."""
+        self._hidden = {side for side, hidden in (("bottom", bottom), ("left", left)) if hidden}
+        self._fit_labels()
+
+    def share_x_with(self, below: "Axes", *, numbered: bool = False) -> None:
+        self._x_owner = below
+        self.item.setXLink(below.item)
+        self.item.getAxis("bottom").setStyle(showValues=numbered)
+
+    def set_x_scale(self, names: Sequence[str] = (), logarithmic: tuple[float, float] | None = None) -> None:
+        """x is then a place among `names`, or the log10 of a value in the range `logarithmic`, or plain."""
+        ticks, self._x_text = list(enumerate(names)), None
+        if names:
+            self._x_text = lambda x: names[min(max(round(x), 0), len(names) - 1)]
+        elif logarithmic is not None:
+            first, last = np.floor(np.log10(logarithmic))
+            marks = np.outer(10 ** np.arange(first, last + 1), (1, 2, 5)).ravel()
+            ticks, self._x_text = (
+                [(np.log10(mark), f"{mark:.3g}") for mark in marks],
+                lambda x: f"{10 ** min(x, 300):.3g}",
+            )
+        self.item.getAxis("bottom").setTicks([ticks] if ticks else None)
+
+    def read_out(self, x: float, y: float) -> str:
+        """What a point stands for, to about a pixel. Empty if neither axis has a label."""
+        (left, right), (low, high) = self.item.viewRange()
+        texts = {
+            self._x_owner._labels["bottom"]: self._x_text(x)
+            if self._x_text
+            else _to_a_pixel(x, right - left),
+            self._labels["left"]: _to_a_pixel(y, high - low),
+        }
+        return ",  ".join(f"{title} {text}" for title, text in texts.items() if title)
 
     def set_title(self, text: str) -> None:
-        self.item.setTitle("<br>".join(map(html.escape, text.splitlines())) or None)
-        height = len(text.splitlines()) * QFontMetrics(QApplication.font()).height() + 8
-        self.item.titleLabel.setMaximumHeight(height)
-        self.item.layout.setRowFixedHeight(0, height)
+        self._title = text
+        self._fit_labels()
 
     def frame(self, x: tuple[float, float] | None = None, y: tuple[float, float] | None = None) -> None:
         """Fix the ranges that are given. Someone's zoom stays until they differ, or until `reset_zoom`."""
@@ -145,6 +197,25 @@ class Axes:
         self.item.addItem(series.item)
         self.series.append(series)
 
+    def _fit_labels(self) -> None:
+        """One that is longer than its axis would run into its neighbour's. Its unit goes last."""
+        metrics, area = QFontMetrics(QApplication.font()), self.item.getViewBox().size()
+        for side, length in (("bottom", area.width()), ("left", area.height())):
+            text = metrics.elidedText(self._labels[side], Qt.TextElideMode.ElideMiddle, round(length) + 4)
+            text = text or self._labels[side][:1]  # With no label the axis would shrink, and so on for ever.
+            text = "" if side in self._hidden else text
+            if text != self._shown_labels[side]:
+                self._shown_labels[side] = text
+                self.item.setLabel(side, html.escape(text))
+                self.item.showLabel(side, bool(text))
+            self.item.getAxis(side).resizeEvent()  # Which centres the label.
+        title = metrics.elidedText(self._title, Qt.TextElideMode.ElideMiddle, round(area.width()))
+        if self._title and title != self._shown_labels.get("title"):
+            self._shown_labels["title"] = title
+            self.item.setTitle(html.escape(title))
+            self.item.titleLabel.setMaximumHeight(metrics.height() + 8)
+            self.item.layout.setRowFixedHeight(0, metrics.height() + 8)
+
     def _restyle(self, theme: Theme) -> None:
         font = QApplication.font()
         for side in self._labels:
@@ -157,3 +228,9 @@ class Axes:
         self.item.titleLabel.setAttr("color", theme.colour("text"))
         self.item.titleLabel.setAttr("size", f"{font.pointSizeF():.1f}pt")
         self.item.titleLabel.setText(self.item.titleLabel.text)
+        self._fit_labels()
+
+
+def _to_a_pixel(value: float, span: float) -> str:
+    decimals = int(np.clip(np.ceil(-np.log10(max(span, 1e-12) / 500)), 0, 12))
+    return f"{value:.{decimals}f}"

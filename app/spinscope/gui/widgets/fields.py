@@ -1,17 +1,19 @@
 """Forms of settings. A field's widget, unit and tooltip all follow from the settings model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Literal, get_args, get_origin
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 
+from spinscope.errors import InputError
 from spinscope.gui.state.draft import Draft
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import Choice, as_tooltip, button, holding, label, row, set_look
 from spinscope.gui.wording import label_and_unit
 from spinscope.recovery.estimators import ESTIMATORS, methods_for
-from spinscope.sequence.protocols import PROTOCOLS
+from spinscope.sequence.protocols import PROTOCOLS, protocol_of
 from spinscope.settings.keys import fields
 from spinscope.settings.schema import Settings
 
@@ -21,9 +23,15 @@ def choices_for(name: str, settings: Settings) -> dict[str, str] | None:
     if name == "run.protocol":
         return {key: protocol.summary for key, protocol in PROTOCOLS.items()}
     if name == "recovery.method":
-        protocol = PROTOCOLS.get(settings.run.protocol)
-        able = methods_for("sine" if protocol is None else protocol.kind)
+        able = methods_for("sine")
+        with suppress(InputError):  # The form says what is wrong with the protocol.
+            able = methods_for(protocol_of(settings).kind)
         return {"auto": "The usual one for the protocol.", **{key: ESTIMATORS[key].summary for key in able}}
+    if name == "run.dressing":
+        return {
+            "plain": "The paper's.",
+            "echo": "Cancels errors of the RF's gain and of the bias. Tried only in simulation.",
+        }
     annotation = fields()[name].annotation
     return dict.fromkeys(map(str, get_args(annotation)), "") if get_origin(annotation) is Literal else None
 
@@ -126,6 +134,7 @@ class Form(QWidget):
 
     def __init__(self, draft: Draft, names: Iterable[str], *, described: bool = False) -> None:
         super().__init__()
+        self._draft = draft
         titles = names if isinstance(names, Mapping) else dict.fromkeys(names, "")
         self.fields = {name: Field(draft, name, title) for name, title in titles.items()}
         grid = QGridLayout(self)
@@ -150,6 +159,12 @@ class Form(QWidget):
     def refresh(self) -> None:
         for field in self.fields.values():
             field.refresh()
+
+    def mark_scanned(self, names: Collection[str]) -> None:
+        """A scan gives these their values, so what their fields say does not count."""
+        for name, field in self.fields.items():
+            unused = name in names and name not in self._draft.problems
+            field.box.setEnabled(not unused and name not in self._draft.pinned)
 
     def set_placeholder(self, name: str, text: str) -> None:
         if isinstance(editor := self[name].editor, QLineEdit):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pyqtgraph as pg
-from PyQt6.QtCore import QBuffer, QRectF, Qt
+from PyQt6.QtCore import QBuffer, QEvent, QPointF, QRectF, Qt
 from PyQt6.QtGui import QFontMetrics, QImage, QPainter, QResizeEvent
 from PyQt6.QtSvg import QSvgGenerator
 from PyQt6.QtWidgets import QApplication, QGraphicsTextItem, QSizePolicy, QWidget
@@ -17,7 +17,7 @@ from spinscope.gui.state.context import Context
 from spinscope.gui.state.tasks import SAVING
 from spinscope.gui.theme import Theme
 from spinscope.gui.widgets import dialogs
-from spinscope.gui.widgets.axes import Axes
+from spinscope.gui.widgets.axes import Axes, SparseAxis
 from spinscope.gui.widgets.basics import column, label
 
 _KINDS = {"png": "PNG image", "svg": "SVG drawing"}
@@ -36,12 +36,18 @@ class Figure(QWidget):
         self.canvas.ci.setSpacing(2)
         self.canvas.scene().sigMouseClicked.connect(self._clicked)
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.canvas.scene().sigMouseMoved.connect(self._hovered)
+        self.read_out = label(look="read-out")
+        """The values under the pointer."""
         self.message = label(look="blank", wrap=True)
         self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.message.setMargin(16)
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setLayout(column(self.canvas, self.message, spacing=0))
         self.message.hide()
+        QWidget.setParent(self.read_out, self)
+        self.read_out.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.read_out.hide()
         self.setMinimumSize(160, 100)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self._context = context
@@ -53,7 +59,12 @@ class Figure(QWidget):
 
     def add_axes(self, x: str, y: str, row: int = 0, column: int = 0, **spans: int) -> Axes:
         """`x` and `y` are the labels, with their units. `spans` are rowspan and colspan."""
-        axes = Axes(self.canvas.addPlot(row, column, **spans), self.themed)
+        axes = Axes(
+            self.canvas.addPlot(
+                row, column, axisItems={side: SparseAxis(side) for side in ("bottom", "left")}, **spans
+            ),
+            self.themed,
+        )
         axes.set_labels(x, y)
         self.axes.append(axes)
         return axes
@@ -82,6 +93,7 @@ class Figure(QWidget):
         """In place of the plot."""
         self.message.setText(text)
         self.canvas.hide()
+        self.read_out.hide()
         self.message.show()
 
     def show_data(self) -> None:
@@ -114,6 +126,25 @@ class Figure(QWidget):
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         self._place_legend()
+
+    def leaveEvent(self, event: QEvent | None) -> None:
+        self.read_out.hide()
+
+    def _hovered(self, position: QPointF) -> None:
+        """In a corner of the axes under the pointer, and out of its way."""
+        for axes in self.axes:
+            view = axes.item.getViewBox()
+            point, area = view.mapSceneToView(position), view.sceneBoundingRect()
+            if area.contains(position) and (text := axes.read_out(point.x(), point.y())):
+                self.read_out.setText(text)
+                self.read_out.adjustSize()
+                width, height = self.read_out.width(), self.read_out.height()
+                top = area.top() if position.y() > area.top() + 2 * height else area.bottom() - height
+                self.read_out.move(max(0, round(area.right()) - width), round(top))
+                self.read_out.show()
+                self.read_out.raise_()
+                return
+        self.read_out.hide()
 
     def _as_png(self) -> bytes:
         image, buffer = QImage(self.canvas.size() * _PNG_SCALE, QImage.Format.Format_RGB32), QBuffer()

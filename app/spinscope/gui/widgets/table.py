@@ -1,6 +1,6 @@
 """A read-only table whose cells are worked out only when they are on the screen."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, Generic, TypeVar
 
 from PyQt6.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, Qt
@@ -14,10 +14,17 @@ _ROOT = QModelIndex()
 
 
 class _Rows(QAbstractTableModel):
+    items: Sequence[Any]
+
     def __init__(self, columns: dict[str, Callable[[Any], str]]) -> None:
         super().__init__()
-        self.items: Sequence[Any] = ()
+        self.set_columns(columns)
+
+    def set_columns(self, columns: dict[str, Callable[[Any], str]]) -> None:
+        self.beginResetModel()
+        self.items = ()
         self._titles, self._cells = list(columns), list(columns.values())
+        self.endResetModel()
 
     def rowCount(self, parent: QModelIndex = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.items)
@@ -55,10 +62,12 @@ class Table(QTableView, Generic[Item]):
     picked = new_signal()
     """The selection changed."""
 
-    def __init__(self, columns: dict[str, Callable[[Item], str]], widths: Sequence[int]) -> None:
-        """`widths` are in characters, for all columns but the last."""
+    def __init__(
+        self, columns: dict[str, Callable[[Item], str]], widths: Sequence[int], lines: int = 1
+    ) -> None:
+        """`widths` are in characters, for all columns but the last. A cell has so many `lines`."""
         super().__init__()
-        self._rows, self._widths = _Rows(columns), widths
+        self._rows, self._widths, self._lines = _Rows(columns), widths, lines
         self.setModel(self._rows)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
@@ -88,17 +97,26 @@ class Table(QTableView, Generic[Item]):
     def selected(self) -> list[Item]:
         return [self.items[row] for row in sorted(index.row() for index in self._selection.selectedRows())]
 
+    def set_columns(self, columns: dict[str, Callable[[Item], str]], widths: Sequence[int]) -> None:
+        """It empties the table."""
+        self._rows.set_columns(columns)
+        self._widths, self._fitted_to = widths, 0
+
     def show_items(self, items: Sequence[Item]) -> None:
         self._fit_font()
         self._rows.replace(items)
         if viewport := self.viewport():
             viewport.update()
 
-    def show_keeping_selection(self, items: Sequence[Item], key: Callable[[Item], object]) -> None:
-        """For rows that change places. It is no one's choice, so `picked` is not emitted."""
-        if list(items) == list(self.items):
+    def show_keeping_selection(
+        self, items: Sequence[Item], key: Callable[[Item], object], keys: Collection[object] | None = None
+    ) -> None:
+        """For rows that change places, or to select those with `keys`. It does not emit `picked`."""
+        selected = {key(item) for item in self.selected}
+        keys = selected if keys is None else set(keys)
+        if list(map(key, items)) == list(map(key, self.items)) and keys == selected:
+            self.show_items(items)
             return
-        keys = {key(item) for item in self.selected}
         self.blockSignals(True)
         self._selection.clear()
         self.show_items(items)
@@ -115,6 +133,6 @@ class Table(QTableView, Generic[Item]):
         metrics = self.fontMetrics()
         if metrics.height() != self._fitted_to:
             self._fitted_to = metrics.height()
-            self._down.setDefaultSectionSize(metrics.height() + 6)
+            self._down.setDefaultSectionSize(self._lines * metrics.height() + 6)
             for index, width in enumerate(self._widths):
                 self.setColumnWidth(index, metrics.horizontalAdvance("0" * width) + 10)

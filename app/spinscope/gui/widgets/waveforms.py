@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinscope.gui.widgets.axes import Axes
+from spinscope.recovery.result import Recovery
 from spinscope.signals import Signal
 from spinscope_physics.arrays import Floats
 from spinscope_physics.units import NT_PER_HZ
@@ -37,14 +38,19 @@ class WaveformSeries:
     def __init__(self, axes: Axes) -> None:
         self._axes = axes
         self.error = axes.band("±1 s.d.", "blue")
+        self.refined_error = axes.band("", "green")
+        self.refined = axes.line("refined ±1 s.d.", "green", width=1.5)
         self.recovered = axes.line("recovered", "blue")
         self.commanded = axes.line("commanded", "orange", dashed=True, width=1.6)
         self.found = axes.points("pulse found", "pink", "t", 12)
 
-    def draw(self, snapshot: "Snapshot", reach_nt: float | None = None) -> None:
+    def draw(
+        self, snapshot: "Snapshot", reach_nt: float | None = None, refined: Recovery | None = None
+    ) -> None:
         recovery, duration_s = snapshot.recovery, snapshot.settings.grid.build().duration_s
-        for series in (self.error, self.commanded, self.found):
+        for series in (self.error, self.commanded, self.found, self.refined, self.refined_error):
             series.clear()
+        self.recovered.name = "fista, which shrinks" if recovery.method == "fista" else "recovered"
         if recovery.spectrum is not None:
             self._axes.set_labels("Frequency (kHz)", "Fourier magnitude (nT)")
             order = np.argsort(recovery.spectrum.frequency_hz)
@@ -57,20 +63,24 @@ class WaveformSeries:
         self.recovered.set(recovery.time_s * 1e3, recovery.field_hz * NT_PER_HZ)
         if recovery.sigma_hz is not None:
             self.error.set(self.recovered.x, self.recovered.y, recovery.sigma_hz * NT_PER_HZ)
+        if refined is not None:
+            self.refined.set(refined.time_s * 1e3, refined.field_hz * NT_PER_HZ)
+            if refined.sigma_hz is not None:
+                self.refined_error.set(self.refined.x, self.refined.y, refined.sigma_hz * NT_PER_HZ)
         if snapshot.truth is not None:
             self.commanded.set(*outline(snapshot.truth, duration_s))
-        reach_nt = reach_nt or field_reach_nt(snapshot)
+        reach_nt = reach_nt or field_reach_nt(snapshot, refined)
         starts_ms = [pulse.start_s * 1e3 for pulse in recovery.pulses]
         self.found.set(starts_ms, [0.94 * reach_nt] * len(starts_ms))
         self._axes.frame(x=(0.0, duration_s * 1e3), y=(-reach_nt, reach_nt))
 
 
-def field_reach_nt(snapshot: "Snapshot") -> float:
+def field_reach_nt(snapshot: "Snapshot", refined: Recovery | None = None) -> float:
     """A range that holds the waveform. It moves in steps, so that the plot keeps still as shots come in."""
     usual_nt = snapshot.settings.recovery.pulse_nt
     if snapshot.truth is not None:
         commanded_nt = outline(snapshot.truth, snapshot.settings.grid.build().duration_s)[1]
         usual_nt = float(np.abs(commanded_nt).max()) or usual_nt
-    field_hz = snapshot.recovery.field_hz
+    field_hz = np.r_[snapshot.recovery.field_hz, () if refined is None else refined.field_hz]
     peak_nt = float(np.abs(field_hz[np.isfinite(field_hz)]).max(initial=0.0)) * NT_PER_HZ
     return 1.35 * usual_nt * float(1.4 ** np.ceil(np.log(max(peak_nt / (1.2 * usual_nt), 1.0)) / np.log(1.4)))
