@@ -85,7 +85,10 @@ def _continue(folder: Path, more: int, settings_file: Path | None, changes: list
     from spinscope.logs import start_logging
     from spinscope.settings.loading import assignment_changes, file_changes, load_settings
     from spinscope.storage.folder import RunFolder
+    from spinscope.storage.scan_folder import is_scan
 
+    if is_scan(folder):
+        raise InputError(f'{folder}: is a scan. Continue it with: spinscope scan --resume "{folder}"')
     from_file = (
         [each for each in file_changes(settings_file) if is_tolerance(each.name)] if settings_file else []
     )
