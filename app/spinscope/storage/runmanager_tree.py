@@ -70,6 +70,7 @@ class RunmanagerTree:
         parts = newest.relative_to(path).parts
         self._top = path if len(parts) < 2 or parts[0][0].isdecimal() else path / parts[0]
         self._first_day = newest.relative_to(self._top).parts[:-1]
+        self._has_earlier_days = False
         self._entries: list[_Entry] = []
         self._shots: list[Shot] = []
         self._taken: set[Path] = set()
@@ -93,7 +94,7 @@ class RunmanagerTree:
         for group in self._repeats.groups():
             names = [self._entries[number - 1].path.name for number in sorted(group)]
             notes.append(f"{describe_repeats(names)} Only the first is used.")
-        if self._first_day:
+        if self._has_earlier_days:
             notes.append(f"Only the shots from {self._top.joinpath(*self._first_day)} on are read.")
         if len(origins := {entry.origin for entry in self._entries if entry.attempt}) > 1:
             notes.append(
@@ -157,6 +158,8 @@ class RunmanagerTree:
                 place = (*parts, below.name)
                 if place >= self._first_day[: len(place)]:
                     yield from self._paths(below, place)
+                else:
+                    self._has_earlier_days = True
 
     def _look(self) -> None:
         files, broken = [], []

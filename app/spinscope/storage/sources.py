@@ -15,9 +15,13 @@ from spinscope.storage.foreign import ForeignOptions, open_foreign
 from spinscope.storage.manifest import MANIFEST_NAME
 from spinscope.storage.runmanager_tree import RunmanagerTree, newest_sequence
 
+_SCAN_SUFFIXES = (".h5", ".hdf5", ".hdf", ".npz", ".mat")
+
 
 def is_foreign(path: Path) -> bool:
     """Whether it is a folder that Spinscope did not write. A run that has lost its manifest is still ours."""
+    if path.is_file():  # A whole scan may be one file. One of our own shots is no scan.
+        return path.suffix.lower() in _SCAN_SUFFIXES and not (path.parent.parent / MANIFEST_NAME).exists()
     ours = (path / MANIFEST_NAME, path / SHOTS_FOLDER / "000001.h5")
     return path.is_dir() and not any(file.exists() for file in ours)
 
