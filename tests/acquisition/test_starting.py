@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -6,9 +8,11 @@ from spinscope.acquisition.starting import resume_run, resume_settings
 from spinscope.acquisition.unattended import RunStoppedError, acquire
 from spinscope.analysis.run_model import open_run
 from spinscope.errors import InputError
+from spinscope.sequence.compiler import Compiler
 from spinscope.sequence.plan import make_plan
 from spinscope.settings.schema import Settings
 from spinscope.storage.manifest import Manifest, write_manifest
+from tests.support.commands import invoke
 from tests.support.runs import short_run, watched_run
 from tests.support.settings import settings_with
 
@@ -92,3 +96,29 @@ def test_with_nobody_to_resume_it_a_paused_run_stops_and_says_how_to_go_on(tmp_p
         RunStoppedError, match=r"(?s)after 0 of 3 shots. 5 attempts in a row.*probe is dim.*--resume"
     ):
         acquire(short_run(faults__rate=1, faults__kinds="probe_off"), tmp_path)
+
+
+def test_a_run_and_a_resume_each_check_the_plan_once(monkeypatch, capsys):
+    checks, check = [], Compiler.check
+    monkeypatch.setattr(Compiler, "check", lambda *arguments: checks.append(check(*arguments)))
+    assert invoke(capsys, "run", "--out", "a", "--shots", 1).code == 0
+    assert len(checks) == 1
+    assert invoke(capsys, "run", "--resume", "a", "--more", 1).code == 0
+    assert len(checks) == 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not rename a folder with a locked file")
+@pytest.mark.parametrize(("protocol", "phase"), [("compressive", Phase.PLAYING), ("adaptive", None)])
+def test_a_renamed_folder_pauses_the_run_until_it_is_back(protocol, phase, tmp_path):
+    folder, moved = tmp_path / "run", tmp_path / "moved"
+    with watched_run(folder, short_run(run__protocol=protocol, run__shots=2)) as run:
+        if phase:
+            run.on_phase(phase, lambda: folder.rename(moved))
+        else:
+            folder.rename(moved)
+        assert run.settle() is RunState.PAUSED
+        assert run.sequencer.reason.startswith(f"{folder} is gone: it was renamed")
+        moved.rename(folder)
+        run.sequencer.resume()
+        assert run.settle() is RunState.FINISHED
+    assert len(open_run(folder).measurements()) == 2

@@ -1,12 +1,15 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from spinscope import Experiment
 from spinscope.acquisition.events import Phase, RunState
 from spinscope.acquisition.unattended import acquire
+from spinscope.analysis import run_model
 from spinscope.analysis.run_model import open_run
 from spinscope.errors import InputError
 from spinscope.storage.attempts import AttemptData, write_attempt
@@ -115,3 +118,19 @@ def test_another_process_may_hold_a_finished_shot_open(tmp_path):
             run.sequencer.resume()
             assert run.settle() is RunState.FINISHED
             assert len(open_run(tmp_path).measurements()) == 3
+
+
+def test_a_wild_shot_is_named_by_its_attempt(folder, monkeypatch):
+    recover = run_model.recover
+    monkeypatch.setattr(run_model, "recover", lambda *given: replace(recover(*given), set_aside=(1,)))
+    snapshot = open_run(folder, Choices(excluded=(open_run(folder).snapshot().used[0].number,))).snapshot()
+    wild = snapshot.used[1].number
+    assert wild > 2
+    assert [shot.number for shot in snapshot.shots if shot.set_aside] == [wild]
+    assert any(line.startswith(f"Attempt {wild} is set aside") for line in snapshot.warnings)
+
+
+def test_a_calibration_of_another_bench_is_warned_of():
+    real = {f"{device}.simulated": False for device in ("awg", "daq", "camera")}
+    experiment = Experiment({**real, "calibration.rig": "the bench (another)"})
+    assert any("measured on the bench (another)" in line for line in experiment.result().warnings)

@@ -64,8 +64,10 @@ def test_run_then_replay_of_the_moved_folder(capsys):
 
     assert not any(invoke(capsys, "replay", "b", "--settings", "settings.ini", "--json").record["field_nt"])
     write_choices(Path("b"), Choices(excluded=(1,)))
-    assert invoke(capsys, "replay", "b", "--json").record["shots"] == 29
-    assert invoke(capsys, "replay", "b", "--original", "--json").record["shots"] == 30
+    chosen, original = (invoke(capsys, "replay", "b", *flag, "--json") for flag in ([], ["--original"]))
+    assert (chosen.record["shots"], original.record["shots"]) == (29, 30)
+    assert "saved choices are in force (excluded attempts: 1)" in chosen.err
+    assert "saved choices" not in original.err
     assert invoke(capsys, "run", "--resume", "b", "--more", 2, "--json").record["shots"] == 31
     refused = invoke(capsys, "replay", "b", "--set", "grid.points=50")
     assert (refused.code, "grid.points was fixed" in refused.err) == (2, True)

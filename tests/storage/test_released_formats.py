@@ -41,6 +41,11 @@ def test_its_manifest_loses_nothing():
 def test_it_can_be_resumed(capsys):
     shutil.copytree(DATA / "format-1", "old")
     assert invoke(capsys, "run", "--resume", "old", "--set", "faults.rate=0", "--json").record["shots"] == 5
+    resumed = open_run(Path("old"))
+    assert (resumed.manifest.format_version, resumed.manifest.run_id) == (2, "")
+    assert resumed.source.notes == ()
+    for stored in (DATA / "format-1" / "shots").iterdir():
+        assert (Path("old/shots") / stored.name).read_bytes() == stored.read_bytes()
 
 
 def test_the_first_settings_file_still_loads():
