@@ -12,7 +12,7 @@ from spinscope.recovery.pulses.information import expected_information, is_sure
 from spinscope.recovery.pulses.listing import unsuitable_template
 from spinscope.recovery.pulses.posterior import infer
 from spinscope.recovery.pulses.search import pulse_columns
-from spinscope.recovery.rig_prior import expected_environments, field_noise_rad_per_hz
+from spinscope.recovery.rig_prior import expected_environments, field_noise_rad_per_hz, plain_reach_rad
 from spinscope.recovery.template import template_of
 from spinscope.recovery.transforms import most_modelled_shots
 from spinscope.sensor.echo import ECHO_BAND, echo_shot
@@ -130,7 +130,7 @@ def _information(shots: list[Shot], settings: Settings) -> Floats:
     grid, template = settings.grid.build(), template_of(settings.recovery)
     rig = expected_environments(settings, real_atoms=False)[0][1]
     if settings.calibration.rabi_jitter is None:
-        rig = replace(rig, rabi_jitter=_FEARED_JITTER_RAD / (math.pi * grid.points / 2))
+        rig = replace(rig, rabi_jitter=_FEARED_JITTER_RAD / plain_reach_rad(settings))
     rig = replace(
         rig,
         field_noise_hz=_FEARED_NOISE * min(template.amplitude_hz / 1e3, 1) / field_noise_rad_per_hz(settings),

@@ -9,7 +9,7 @@ import numpy as np
 from spinscope.grid import Grid
 from spinscope.recovery.bursts import Bursts
 from spinscope.recovery.comparison import Comparison
-from spinscope.recovery.likelihood import FREEDOM, update_noises, whitened, whitener
+from spinscope.recovery.likelihood import FREEDOM, add_noise_terms, judge_errors, noise_step
 from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.pulses.diagnosis import misfits
 from spinscope.recovery.pulses.estimator import mean_waveform_hz
@@ -62,7 +62,12 @@ class _Fit:
         self.departures = self.start.departures * trusted
         # Noise that the pulses' fit needed may be signal of another shape.
         self.log_noises = self.shots.prior.usual_log_noises[None].copy()
-        self.log_noises[:, :2] = self.start.log_noises[:, :2] if trusted else self.log_noises[:, :2]
+        if trusted:
+            self.log_noises = (
+                self.start.log_noises
+                if not misfits(posterior)
+                else np.hstack([self.start.log_noises[:, :2], self.log_noises[:, 2:]])
+            )
 
         self.field_hz = np.zeros(self.shots.grid.points - 1)
         silent = self.compare()
@@ -85,7 +90,7 @@ class _Fit:
         shots, prior, seen = self.shots, self.shots.prior, self.compare()
         # While the waveform is unsure, so is the scatter that it brings.
         covariance = shots.counting + seen.scatter[0].sum(axis=1) + np.diag(doubt**2 * self.power)
-        whiteners = whitener(covariance)
+        whiteners = judge_errors(np.ascontiguousarray(seen.errors[0]), covariance, shots.readings)[0]
         widths = np.ones(shots.departures)
         widths[: len(prior.directions)] = (
             prior.weigh(self.departures[:, : len(prior.directions)])[1][0] ** -0.5
@@ -110,14 +115,28 @@ class _Fit:
         expected = variances - noise.reshape(len(shots), -1) + 1
         student = (FREEDOM + shots.readings) / (FREEDOM + np.sum(errors**2 / expected, axis=1))
         self.weights = np.minimum(student, 1)
-        excess = np.zeros((1, len(shots), 2, 2))
-        for reading in range(shots.readings):
-            excess[0, :, reading, reading] = (student * (errors**2 / expected)[:, reading] - 1) / expected[
-                :, reading
-            ]
-        offsets, spreads = self.log_noises - prior.usual_log_noises, prior.log_spreads[None]
-        change = update_noises(whitened(seen.scatter, whiteners[None]), excess, offsets, spreads)[0]
-        self.log_noises = np.clip(self.log_noises + np.minimum(change, 1), *prior.log_bounds)
+        excess = np.zeros((len(shots), 2))
+        excess[:, : shots.readings] = (student[:, None] * errors**2 / expected - 1) / expected
+        self._learn_noise(np.ascontiguousarray(seen.scatter[0]), whiteners, excess)
+
+    def _learn_noise(self, scatter: Floats, whiteners: Floats, excess: Floats) -> None:
+        prior, count = self.shots.prior, scatter.shape[1]
+        precision, slope, change, ones = (
+            np.zeros((count, count)),
+            np.zeros(count),
+            np.zeros(count),
+            np.ones(count),
+        )
+        for parts, matrix, (first, second) in zip(scatter, whiteners, excess.tolist(), strict=True):
+            add_noise_terms(parts, ones, matrix.ravel()[[0, 2, 3]], (first, 0.0, second), precision, slope)
+        limits = np.minimum(prior.log_bounds - self.log_noises, 1.0)
+        noise_step(
+            precision,
+            slope,
+            np.vstack([self.log_noises - prior.usual_log_noises, prior.log_spreads, limits]),
+            change,
+        )
+        self.log_noises = self.log_noises + change
 
     def rig_variance_hz2(self) -> Floats:
         """From not knowing the contrast, which scales the waveform, or the Rabi frequency, which stretches

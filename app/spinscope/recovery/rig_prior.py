@@ -29,7 +29,12 @@ _SMALLEST_MODE_HZ = 2.0
 
 # For each of `NOISES`: the usual size, the s.d. of its logarithm, and the least and the most that is
 # believed.
-_USUAL_JITTER, _USUAL_FIELD_NOISE_RAD, _USUAL_POLARISATION_SD, _USUAL_PURITY_SD = 7e-4, 0.008, 0.003, 0.002
+_USUAL_JITTER_RAD, _USUAL_FIELD_NOISE_RAD, _USUAL_POLARISATION_SD, _USUAL_PURITY_SD = (
+    0.12,
+    0.008,
+    0.003,
+    0.002,
+)
 _LOG_SPREADS, _MEASURED_LOG_SPREAD = (0.8, 1.6, 1.7, 1.2, 1.3), 0.45
 _LEAST_NOISES, _MOST_NOISES = (2.0, 1e-6, 0.0, 3e-4, 3e-4), (1500.0, 0.02, np.inf, 1.0, 0.5)
 _UNKNOWN_COUNTING_SD = 0.02
@@ -56,7 +61,9 @@ def expected_rig(settings: Settings) -> Rig:
         contrast=calibration.contrast or 1.0,
         quadratic_hz=settings.sensor.quadratic_hz,
         bias_sd_hz=max(bias_sd_hz, _LEAST_NOISES[0]),
-        rabi_jitter=max(calibration.rabi_jitter or _USUAL_JITTER, 1e-4),
+        rabi_jitter=_USUAL_JITTER_RAD / plain_reach_rad(settings)
+        if calibration.rabi_jitter is None
+        else max(calibration.rabi_jitter, 1e-5),
         field_noise_hz=_USUAL_FIELD_NOISE_RAD / field_noise_rad_per_hz(settings),
         polarisation_sd=_USUAL_POLARISATION_SD,
         purity_sd=_USUAL_PURITY_SD,
@@ -65,6 +72,13 @@ def expected_rig(settings: Settings) -> Rig:
         else calibration.bias_memory_shots,
         mains=Mains(tuple(nt / NT_PER_HZ for nt in sizes_nt), phases_deg, mains_hz),
     )
+
+
+def plain_reach_rad(settings: Settings) -> float:
+    """The last Rabi phase of a plain shot in the middle of the band. No lab would take such shots with a
+    jitter that makes it random.
+    """
+    return math.pi * settings.grid.points / 2
 
 
 def field_noise_rad_per_hz(settings: Settings) -> float:

@@ -61,7 +61,9 @@ class Template:
         return float(np.ptp(self._table[0][np.searchsorted(energy, energy[-1] * np.array([0.01, 0.99]))]))
 
     def margin_s(self, grid: Grid) -> float:
-        """A pulse's centre lies at least this far within the window, and twice as far from another's."""
+        """A pulse's centre lies at least this far within the window, and three times as far from
+        another's.
+        """
         return min(self.width_s, grid.duration_s) / 4
 
     def on_cells(self, cells: Cells, centres_s: Floats, stretches: Floats) -> Floats:

@@ -31,7 +31,7 @@ class Cells:
         width_s = step_s / max(2, math.ceil(step_s / _WIDEST_CELL_S - 1e-9))
         edges_s = [0.0, duration_s, *(t for shot in shots for rf in shot.rf for t in (rf.start_s, rf.end_s))]
         first = math.floor(min(edges_s) / width_s)
-        return cls(first * width_s, width_s, math.floor(max(edges_s) / width_s) + 1 - first)
+        return cls(first * width_s, width_s, math.floor(max(edges_s) / width_s + 1e-6) + 1 - first)
 
     @property
     def edges_s(self) -> Floats:
@@ -80,7 +80,7 @@ class Cells:
         edge = np.repeat(np.arange(len(edges)), parts + kicked)
         part = np.arange(len(edge)) - edge.searchsorted(edge) - kicked[edge]
         width = np.where(part < 0, 0.0, widths[edge] / np.maximum(parts[edge], 1))
-        cell = np.minimum(np.floor(edges[edge]), self.count - 1)
+        cell = np.floor(edges[edge])
         rad_per_hz, tilt = 2 * np.pi * self.width_s * width, np.abs(drives_hz[edge]) / (2 * carrier_hz)
         turn = np.where(part < 0, kicks[edge], rad_per_hz * drives_hz[edge] * (1 - tilt**2 / 4))
         lean = 1j * np.round(np.diff(rad_per_hz * turn, append=0.0) / 12, 10)

@@ -5,7 +5,8 @@ other.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from spinscope_physics import rotating_propagator as spins
 from spinscope_physics.arrays import Floats
 from spinscope_physics.mains import HARMONICS, mains_basis
 from spinscope_physics.rotating_propagator import Singles
+
+_MOST_CELLS_KEPT = 5000
 
 
 @dataclass(frozen=True)
@@ -77,10 +80,14 @@ class SensorModel:
         grid, mains_hz = settings.grid.build(), settings.timing.mains_hz
         self.cells = Cells.covering(shots, grid.duration_s, grid.step_s)
         carrier_hz = settings.sensor.larmor_hz + settings.calibration.larmor_offset_hz
-        tables = [self.cells.steps(shot, carrier_hz + shot.carrier_offset_hz) for shot in shots]
-        self._steps = np.vstack([np.empty((0, spins.STEP_COLUMNS)), *tables]).astype(np.float32)
+        # A growing run asks about the same shots again and again. A very long window's tables are too large
+        # to keep.
+        lay_out = _lay_out if self.cells.count < _MOST_CELLS_KEPT else _lay_out.__wrapped__
+        laid = [lay_out(shot, replace(self.cells, count=0), carrier_hz) for shot in shots]
+        tables = [table for table, _ in laid]
+        self._steps = np.vstack([np.empty((0, spins.STEP_COLUMNS), np.float32), *tables])
         self._firsts = np.cumsum([0, *map(len, tables)], dtype=np.intp)
-        self.dressings = np.array([_dressing(table) for table in tables]).reshape(-1, 2)
+        self.dressings = np.array([dressing for _, dressing in laid]).reshape(-1, 2)
         """[shot, 2]: its usual Rabi frequency, and the Rabi phase that an error of the gain acts on."""
 
         if crests_s is None:
@@ -145,7 +152,9 @@ class SensorModel:
         return Response(mean, scatter, by_rig, by_field)
 
 
-def _dressing(steps: Floats) -> tuple[float, float]:
+@lru_cache(maxsize=256)
+def _lay_out(shot: Shot, cells: Cells, carrier_hz: float) -> tuple[Singles, tuple[float, float]]:
+    steps = cells.steps(shot, carrier_hz + shot.carrier_offset_hz)
     turns = steps[:, spins.X] + 1j * steps[:, spins.Y]
     rabi_hz = np.abs(turns).sum() / max(steps[:, spins.RAD_PER_HZ].sum(), 1e-300)
-    return float(rabi_hz), float(np.abs(np.cumsum(turns)).max(initial=0.0))
+    return steps.astype(np.float32), (float(rabi_hz), float(np.abs(np.cumsum(turns)).max(initial=0.0)))

@@ -8,21 +8,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.pulses.fit import distinct, polish, unexplained
+from spinscope.recovery.pulses.fit import climb, distinct, polish
 from spinscope.recovery.pulses.guesses import UNEXPLAINED, Guesses
-from spinscope.recovery.pulses.problem import Problem
+from spinscope.recovery.pulses.problem import FIELD_NOISE, JITTER, Problem
 from spinscope.recovery.pulses.pulse_prior import log_prior_of_count, weigh_scales
-from spinscope.recovery.pulses.search import Linear, beam_search, most_pulses, valleys
+from spinscope.recovery.pulses.search import (
+    ROUGHNESS,
+    SEARCHED_PULSES,
+    Family,
+    Linear,
+    beam_search,
+    most_pulses,
+    valleys,
+)
 from spinscope.recovery.result import Progress
 from spinscope.sensor import rig as at
 from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
-_SIZES = ((1.0, 0.25, 0.85), (0.0, 1.5, 0.15))
-"""The searches: for pulses of about the template's size, and of any.
-
-Each has a mean scale, an s.d. and a chance.
+_USUAL = (Family(1.0, 1.0, 0.25, 0.8), Family(1.0, 0.0, 1.5, 0.12))
+_OTHER_LENGTHS = tuple(Family(stretch, 0.0, 1.5, 0.03) for stretch in (0.55, 1.5, 2.15))
+_STRONG = tuple(
+    Family(stretch, 0.0, scale, 0.1) for stretch, scale in ((0.7, 4.0), (1.0, 3.0), (1.45, 2.5), (2.1, 2.0))
+)
+"""These turn the spin so far that only the shots at the edges of their band are of use to a linear search."""
+_JITTERY_RAD, _JITTERY_ROUGHNESS, _FRESH_JITTER_RAD = 1.0, 0.6, 0.35
+"""The jitter in a shot's last Rabi phase for a search that expects much, and that with which every fit
+begins.
 """
+_UNEXPLAINED_NOISE, _STRONG_SWING = 0.12, 0.3
+"""With this much noise left in P, and this RMS of P itself, the pulses may be strong."""
+_MOST_SLIPS = 3
+_RABI_MARGIN = 3.0
+"""Another Rabi frequency is believed only if its log evidence is better by this much."""
 _FIT_WORK, _MOST_FITTED, _FEWEST_FITTED = 60_000, 40, 5
 """The work is the guesses times the shots times the cells."""
 _WORTH_FITTING = 7.0
@@ -87,42 +105,57 @@ def infer(measurements: Measurements, settings: Settings, progress: Progress | N
 
 
 def _infer(problem: Problem) -> Posterior:
-    silence = problem.silence()
-    starts = [silence.take([row]) for row in range(len(silence))]
-    fresh = Guesses.joined([silence, unexplained(silence), *_searched(problem, starts, _SIZES)])
-    posterior = _grown(problem, distinct(polish(problem, fresh), problem))
-    if len(problem.shots) >= _ENOUGH_TO_RETHINK and _is_unexpected(posterior):
+    silence, enough = problem.silence(), len(problem.shots) >= _ENOUGH_TO_RETHINK
+    fresh = [silence, replace(silence, counts=np.full(len(silence), UNEXPLAINED))]
+    for row in range(len(silence)):
+        families = _USUAL + _OTHER_LENGTHS * (row == 0 and enough)
+        fresh.append(
+            _searched(Linear.about(problem, silence.take([row]), ROUGHNESS), families, 1 / len(silence))
+        )
+    # A fit finds it easier to lower a noise than to raise one.
+    fitted = polish(problem, _with_jitter(problem, Guesses.joined(fresh), _FRESH_JITTER_RAD))
+    posterior = _grown(problem, distinct(fitted, problem))
+    if enough and _is_unexpected(posterior):
         posterior = _with_rivals(posterior, _searched_again(posterior))
-    if problem.rabi_clock and len(problem.shots) >= _ENOUGH_TO_RETHINK // 2:
-        posterior = _with_rivals(posterior, _at_other_rabi_scales(posterior), only_if_better=True)
-    return posterior
+    if enough and _is_noisy(posterior) and _may_be_strong(posterior):
+        posterior = _with_rivals(posterior, _searched_for_strong(posterior))
+    for _ in range(_MOST_SLIPS):
+        if not (enough and _is_noisy(posterior)):
+            break
+        before, posterior = posterior, _with_rivals(posterior, _slipped(posterior))
+        if posterior.guesses.log_evidence[0] < before.guesses.log_evidence[0] + 1:
+            break
+    return _at_best_rabi_scale(posterior) if problem.rabi_clock and enough else posterior
 
 
-def _searched(
-    problem: Problem, starts: list[Guesses], sizes: tuple[tuple[float, float, float], ...]
-) -> list[Guesses]:
-    """The most promising guesses from each start, which is a rig with no pulse."""
+def _searched(linear: Linear, families: tuple[Family, ...], share: float = 1.0) -> Guesses:
+    """The most promising guesses about a rig with no pulse. They get that share of the work of fitting."""
+    problem = linear.problem
+    problem.report_progress()
     work = len(problem.shots.model) * problem.shots.model.cells.count
-    keep, found = int(np.clip(_FIT_WORK // work, _FEWEST_FITTED, _MOST_FITTED)), []
-    for start in starts:
-        problem.report_progress()
-        linear = Linear.about(problem, start, whole_signal=True)
-        trials = linear.trials()
-        levels = [
-            replace(guesses, log_evidence=scores + math.log(chance))
-            for scale, sd, chance in sizes
-            for guesses, scores in beam_search(linear, trials, scale, sd, keep)
-        ]
-        guesses = distinct(Guesses.joined([start.take(slice(0)), *levels]), problem)
-        # Scores from two starts do not compare, and those for two counts only roughly.
-        wanted = np.zeros(0, bool)
-        if len(guesses):
-            wanted = guesses.log_evidence > guesses.log_evidence[0] - _WORTH_FITTING
-            wanted[max(keep // len(starts), 2) :] = False
-            counts, firsts = np.unique(guesses.counts, return_index=True)
-            wanted[firsts[np.isin(guesses.counts[0] - counts, (1, 2))]] = True
-        found.append(guesses.take(wanted))
-    return found
+    keep = max(int(share * np.clip(_FIT_WORK // work, _FEWEST_FITTED, _MOST_FITTED)), 2)
+    trials = {stretch: linear.trials(stretch) for stretch in {family.stretch for family in families}}
+    levels = [
+        level for family in families for level in beam_search(linear, trials[family.stretch], family, keep)
+    ]
+    if not levels:
+        return linear.guess.take(slice(0))
+    guesses = distinct(Guesses.joined(levels), problem)
+    wanted = guesses.log_evidence > guesses.log_evidence[0] - _WORTH_FITTING
+    wanted[keep:] = False
+    # The rough scores favour more pulses than there are, for those take up the linear model's errors.
+    counts, firsts = np.unique(guesses.counts, return_index=True)
+    wanted[firsts[(counts < guesses.counts[0]) & ((counts <= 3) | (counts >= guesses.counts[0] - 2))]] = True
+    return guesses.take(wanted)
+
+
+def _with_jitter(problem: Problem, guesses: Guesses, phase_rad: float) -> Guesses:
+    """With at least that much in a usual shot's last Rabi phase, unless a calibration knows better."""
+    prior, log_noises = problem.shots.prior, guesses.log_noises.copy()
+    wanted = math.log(phase_rad / np.median(problem.shots.model.dressings[:, 1]))
+    most = prior.usual_log_noises[JITTER] + 1.5 * prior.log_spreads[JITTER]
+    log_noises[:, JITTER] = np.maximum(log_noises[:, JITTER], min(wanted, most))
+    return replace(guesses, log_noises=log_noises)
 
 
 def _grown(problem: Problem, guesses: Guesses) -> Posterior:
@@ -134,8 +167,10 @@ def _grown(problem: Problem, guesses: Guesses) -> Posterior:
         rivals = Guesses.joined([more, _with_one_fewer(best, guesses, problem)])
         if len(rivals):
             guesses = distinct(Guesses.joined([guesses, polish(problem, rivals, log_best)]), problem)
-        if guesses.log_evidence[0] < log_best + 0.5 and guesses.counts[0] == best.counts[0]:
+        if guesses.log_evidence[0] <= log_best:
             break
+    else:
+        linear = Linear.about(problem, guesses.take(slice(1)))
     kept = guesses.take(guesses.log_evidence > guesses.log_evidence[0] - _NEGLIGIBLE)
     return Posterior(problem, kept, linear, log_further)
 
@@ -157,7 +192,7 @@ def _with_one_more(linear: Linear, guesses: Guesses) -> tuple[Guesses, float]:
     )
     log_odds = log_prior + _FURTHER_SCALES * (overlaps[:, None] - _FURTHER_SCALES * norms[:, None] / 2)
     costs = -np.logaddexp.reduce(log_odds, axis=1) if len(centres_s) else np.zeros(0)
-    gap_s = 2 * problem.margin_s * math.exp(best.log_stretches[0])
+    gap_s = 3 * problem.margin_s * math.exp(best.log_stretches[0])
     costs[(np.abs(centres_s[:, None] - best.centres_s) < gap_s).any(axis=1)] = np.inf
     # Places that a known guess has are counted with that guess.
     known = guesses.take((guesses.counts == count + 1) & (guesses.environments == best.environments[0]))
@@ -196,43 +231,84 @@ def _is_unexpected(posterior: Posterior) -> bool:
     return bool(noisier or other_pulse or posterior.probabilities[0] < 0.9)
 
 
-def _searched_again(posterior: Posterior) -> Guesses:
-    """With the rig, length and size that the best guess found.
+def _is_noisy(posterior: Posterior) -> bool:
+    return bool(np.median(posterior.near_best.variances) > _UNEXPLAINED_NOISE**2)
 
-    Also that guess, stronger, in case it saturates.
-    """
-    best, prior = posterior.best, posterior.problem.shots.prior
+
+def _slipped(posterior: Posterior) -> Guesses:
+    """The best guess with one pulse, or all, on the next fringe: half a period away, with the other sign."""
+    best = posterior.best
+    count, half_s = len(best.scales[0]), posterior.problem.fringe_s * math.exp(best.log_stretches[0]) / 2
+    if not 0 < count <= SEARCHED_PULSES:
+        return best.take(slice(0))
+    moves = np.unique(np.vstack([np.eye(count), np.ones(count)]), axis=0)
+    moves = np.vstack([moves, -moves, 2 * moves, -2 * moves])
+    scales = best.scales * (-1) ** moves
+    # An answer with the expected sign has little to fear from one without.
+    wanted = (scales < 0).sum(axis=1) <= (best.scales < 0).sum()
+    return best.with_pulses(best.centres_s + half_s * moves[wanted], scales[wanted])
+
+
+def _may_be_strong(posterior: Posterior) -> bool:
+    return bool(np.std(posterior.problem.shots.polarisations) > _STRONG_SWING)
+
+
+def _without_pulses(posterior: Posterior) -> Guesses:
+    """The best guess's rig, with less of the noise that may have been signal."""
+    best, usual = posterior.best, posterior.problem.shots.prior.usual_log_noises
     log_noises = best.log_noises.copy()
-    log_noises[:, 2:] = (log_noises[:, 2:] + prior.usual_log_noises[2:]) / 2
-    start = replace(best.with_pulses(np.zeros((1, 0)), np.zeros((1, 0))), log_noises=log_noises)
+    log_noises[:, FIELD_NOISE:] = (log_noises[:, FIELD_NOISE:] + usual[FIELD_NOISE:]) / 2
+    return replace(best.with_pulses(np.zeros((1, 0)), np.zeros((1, 0))), log_noises=log_noises)
+
+
+def _searched_again(posterior: Posterior) -> Guesses:
+    """With the rig, length and size that the best guess found, and on a rig with much jitter."""
+    problem, best, start = posterior.problem, posterior.best, _without_pulses(posterior)
     typical = float(np.median(best.scales)) if best.counts[0] > 0 else 1.0
-    found = Guesses.joined(_searched(posterior.problem, [start], ((typical, 0.3 * abs(typical), 1.0),)))
-    if np.mean(posterior.problem.shots.polarisations**2) < 0.1:
-        return found
-    some = found.take(np.unique(found.counts, return_index=True)[1])
-    return Guesses.joined([found, *(replace(some, scales=some.scales * factor) for factor in (1.7, 2.6))])
+    stretch = math.exp(best.log_stretches[0])
+    like_best = (
+        Family(stretch, typical, 0.3 * abs(typical), 0.8),
+        *(each for each in _OTHER_LENGTHS if best.environments[0]),
+    )
+    found = [_searched(Linear.about(problem, start, ROUGHNESS), like_best)]
+    if problem.rabi_clock and _is_noisy(posterior):
+        jittery = _with_jitter(problem, problem.silence().take(best.environments), _JITTERY_RAD)
+        found.append(_searched(Linear.about(problem, jittery, _JITTERY_ROUGHNESS), _USUAL[:1]))
+    return Guesses.joined(found)
 
 
-def _at_other_rabi_scales(posterior: Posterior) -> Guesses:
-    """The best guess at the other Rabi frequency that suits it most, if that comes close.
+def _searched_for_strong(posterior: Posterior) -> Guesses:
+    problem, found = posterior.problem, []
+    for family in _STRONG:
+        start = replace(problem.silence().take([0]), log_stretches=np.log([family.stretch]))
+        guesses = _searched(Linear.about(problem, start, ROUGHNESS, family.scale_sd), (family,), 0.4)
+        # Saturation makes them look weaker than they are.
+        found += [guesses, replace(guesses, scales=np.sign(guesses.scales) * family.scale_sd)]
+    return Guesses.joined(found)
 
-    Only the ends of the window tell them apart, through the bias and the mains. That is too rugged for a fit.
+
+def _at_best_rabi_scale(posterior: Posterior) -> Posterior:
+    """Only the ends of the window tell one Rabi frequency from another, through the bias and the mains. That
+    is too rugged for a fit, so the best guess is tried at several.
     """
     problem, best = posterior.problem, posterior.best
     trials = best.take(np.zeros(len(_RABI_TRIALS), np.intp))
-    trials.departures[:, at.RABI_SCALE] = (
-        _RABI_TRIALS / problem.shots.prior.directions[at.RABI_SCALE, at.RABI_SCALE]
-    )
-    return trials
+    trials.departures[:, at.RABI_SCALE] = _RABI_TRIALS / problem.clock_per_departure
+    trials, to_beat = climb(problem, trials)[0], best.log_evidence[0] + _RABI_MARGIN
+    trials = trials.take(np.argsort(-trials.log_evidence)[:2])
+    if trials.log_evidence[0] < best.log_evidence[0] - _RABI_MARGIN:
+        return posterior
+    rivals = distinct(polish(problem, trials, to_beat), problem)
+    if rivals.log_evidence[0] <= to_beat:
+        return posterior
+    return _grown(problem, distinct(Guesses.joined([posterior.guesses, rivals]), problem))
 
 
-def _with_rivals(posterior: Posterior, rivals: Guesses, *, only_if_better: bool = False) -> Posterior:
+def _with_rivals(posterior: Posterior, rivals: Guesses) -> Posterior:
     problem, log_best = posterior.problem, posterior.guesses.log_evidence[0]
     if len(rivals) == 0:
         return posterior
-    rivals = polish(problem, rivals, log_best)
-    guesses = distinct(Guesses.joined([posterior.guesses, rivals]), problem)
-    if guesses.log_evidence[0] > log_best + 0.5:
+    guesses = distinct(Guesses.joined([posterior.guesses, polish(problem, rivals, log_best)]), problem)
+    if guesses.log_evidence[0] > log_best:
         return _grown(problem, guesses)
-    kept = guesses.take(guesses.log_evidence > log_best - _NEGLIGIBLE)
-    return posterior if only_if_better else replace(posterior, guesses=kept)
+    return replace(posterior, guesses=guesses.take(guesses.log_evidence > log_best - _NEGLIGIBLE))

@@ -16,8 +16,8 @@ from spinscope.sensor.cells import Cells
 from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
-FIELD_NOISE = at.FIELD_NOISE - at.NOISES.start
-"""Its place among the noises."""
+JITTER, FIELD_NOISE = (place - at.NOISES.start for place in (at.RABI_JITTER, at.FIELD_NOISE))
+"""Their places among the noises."""
 _UNEXPLAINED_PRIOR, _SHOTS_TO_EXPLAIN = 0.3, 1.4
 """The chance that the search misses a signal falls by e for this many shots times the log of the trial
 starts.
@@ -160,7 +160,7 @@ class Problem:
         present, centres_s = guesses.present, guesses.centres_s
         outside_s = (np.abs(centres_s - self.grid.duration_s / 2) - self.span_s / 2) * present
         pairs = np.triu(present[:, :, None] & present[:, None, :], 1)
-        gap_s = 2 * self.margin_s * np.exp(guesses.log_stretches)[:, None, None]
+        gap_s = 3 * self.margin_s * np.exp(guesses.log_stretches)[:, None, None]
         crowded_s = (gap_s - np.abs(centres_s[:, :, None] - centres_s[:, None, :])) * pairs
         trespass = np.maximum(np.hstack([outside_s, crowded_s.reshape(len(guesses), -1)]), 0) / (
             self.fringe_s / 12

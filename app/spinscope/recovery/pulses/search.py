@@ -4,14 +4,14 @@ The fit then settles these places.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import scipy.fft
 
 from spinscope.grid import Grid
-from spinscope.recovery.likelihood import judge_errors, whitener
+from spinscope.recovery.likelihood import judge_errors
 from spinscope.recovery.pulses.guesses import Guesses
 from spinscope.recovery.pulses.problem import Problem
 from spinscope.recovery.pulses.pulse_prior import log_prior_of_count
@@ -21,7 +21,7 @@ from spinscope.sensor.cells import Cells
 from spinscope_physics.arrays import Floats, Indices
 
 _TRIALS_A_FRINGE = 14
-_ROUGHNESS = 0.15
+ROUGHNESS = 0.15
 """The linear model's error, as a share of the signal: from saturation, and from starts between the trials."""
 _BEAM_WORK, _WIDEST_BEAM, _NARROWEST_BEAM = 300_000, 100, 12
 """The work is the beam's width times the trials times the shots."""
@@ -29,6 +29,16 @@ _NOISE_FREEDOM = 8.0
 """The expected noise counts for this many readings, beside the scatter that a guess leaves."""
 _HOPELESS = 12.0
 """A guess whose log probability is this far below the best of its count is dropped."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """Pulses of one length, with a Gaussian spread of sizes. Both are over the template's."""
+
+    stretch: float
+    scale: float
+    scale_sd: float
+    chance: float
 
 
 @dataclass(frozen=True)
@@ -51,16 +61,20 @@ class Linear:
     """The guess's own."""
 
     @classmethod
-    def about(cls, problem: Problem, guess: Guesses, *, whole_signal: bool = False) -> Self:
-        """With `whole_signal` the guess has no pulses, and the errors are the signal itself."""
+    def about(
+        cls, problem: Problem, guess: Guesses, roughness: float | None = None, scale: float = 0.0
+    ) -> Self:
+        """With a `roughness` the guess has no pulses, and the errors are the signal itself. Its pulses are
+        then taken to have that `scale` or more.
+        """
         shots, (seen, jacobian) = problem.shots, problem.compare(guess)
         errors, covariance = seen.errors[0], shots.counting + seen.scatter[0].sum(axis=1)
         sensing, variances = seen.response.by_field[0, shots.distinct], covariance[:, 0, 0].copy()
-        if whole_signal:
-            errors, covariance = _straightened(problem, guess, errors, covariance, sensing)
-        whiteners = whitener(covariance)
-        _, weights, sound = judge_errors((whiteners @ errors[..., None])[..., 0], whiteners, shots.readings)
-        if not whole_signal:
+        if roughness is not None:
+            errors, doubt = _straightened(problem, guess, errors, variances, sensing, roughness, scale)
+            covariance = covariance + doubt[:, :, None] * np.eye(2)
+        whiteners, weights, sound = judge_errors(np.ascontiguousarray(errors), covariance, shots.readings)
+        if roughness is None:
             whiteners *= np.sqrt(np.minimum(weights, 1))[:, None, None]
         slopes = (whiteners @ jacobian[0]).reshape(2 * len(shots), -1)
         precision = problem.prior(guess).precision[0]
@@ -118,25 +132,29 @@ def pulse_columns(
 
 
 def _straightened(
-    problem: Problem, guess: Guesses, errors: Floats, covariance: Floats, sensing: Floats
+    problem: Problem,
+    guess: Guesses,
+    errors: Floats,
+    variances: Floats,
+    sensing: Floats,
+    roughness: float,
+    scale: float,
 ) -> tuple[Floats, Floats]:
-    """What a linear sensor would have read, and its covariance with the linear model's own error."""
+    """What a linear sensor would have read, and the variances of the linear model's own errors."""
+    cells, stretch = problem.shots.model.cells, math.exp(guess.log_stretches[0])
     columns = pulse_columns(
-        problem.template,
-        problem.grid,
-        problem.shots.model.cells,
-        sensing.reshape(-1, *sensing.shape[2:]),
-        math.exp(guess.log_stretches[0]),
+        problem.template, problem.grid, cells, sensing.reshape(-1, cells.count, 2), stretch
     )[1]
     power = np.mean(columns**2, axis=0, dtype=np.float64).reshape(-1, 2)
-    weights = power[:, 0] / (covariance[:, 0, 0] + power[:, 0]) ** 2
-    power *= max(weights @ (errors[:, 0] ** 2 - covariance[:, 0, 0]) / (weights @ power[:, 0] + 1e-300), 0.0)
+    weights = power[:, 0] / (variances + power[:, 0]) ** 2
+    power *= max(weights @ (errors[:, 0] ** 2 - variances) / (weights @ power[:, 0] + 1e-300), scale**2)
     # P = S sin(r) / r, where r^2 is S^2 and about as much again in the quadrature that is not read.
     contrast = problem.rigs(guess)[0, at.CONTRAST]
     turned = np.arcsin(np.clip(errors[:, 0] / contrast, -0.9, 0.9)) * (1 + np.minimum(power[:, 0], 1.0) / 4)
-    doubt = _ROUGHNESS**2 * power + (power[:, [0]] * [0.3, 0.15]) ** 2
-    straight = np.column_stack([contrast * turned, errors[:, 1]])
-    return straight, covariance + doubt[:, :, None] * np.eye(2)
+    # A pulse of another length shows where the template does not.
+    strength = np.maximum(power[:, [0]], errors[:, [0]] ** 2 / 2)
+    doubt = roughness**2 * strength * [1.0, 0.2] + (strength * [0.3, 0.15]) ** 2
+    return np.column_stack([contrast * turned, errors[:, 1]]), doubt
 
 
 def valleys(costs: Floats) -> Indices:
@@ -147,24 +165,26 @@ def valleys(costs: Floats) -> Indices:
     return np.flatnonzero(lowest)
 
 
-def beam_search(
-    linear: Linear, trials: tuple[Floats, Floats], scale: float, scale_sd: float, keep: int
-) -> list[tuple[Guesses, Floats]]:
+def beam_search(linear: Linear, trials: tuple[Floats, Floats], family: Family, keep: int) -> list[Guesses]:
     """For one pulse, two, and so on while they help: up to `keep` guesses, with rough log probabilities.
 
     Each pulse's scale is Gaussian and is integrated out, so adding one to a guess is a rank-one update.
     """
     problem, (centres_s, columns) = linear.problem, trials
     shots, step_s = len(problem.shots), problem.fringe_s / _TRIALS_A_FRINGE
-    width = int(np.clip(_BEAM_WORK // (len(centres_s) * shots), _NARROWEST_BEAM, _WIDEST_BEAM))
+    width = int(
+        np.clip(_BEAM_WORK * family.chance // (len(centres_s) * shots), _NARROWEST_BEAM, _WIDEST_BEAM)
+    )
+    scale, scale_sd = family.scale, family.scale_sd
+    start = replace(linear.guess, log_stretches=np.log([family.stretch]))
     taken = columns @ linear.absorbed.T.astype(np.float32)
     overlaps, norms = (each[None].astype(np.float32) for each in linear.overlaps(columns))
     squares = np.array([linear.errors @ linear.errors - np.sum((linear.absorbed @ linear.errors) ** 2)])
     occam, factors = np.zeros(1), np.zeros((1, 0, len(centres_s)), np.float32)
     places, scales = np.zeros((1, 0), np.intp), np.zeros((1, 0))
     free = np.ones((1, len(centres_s)), bool)
-    gap_s = 2 * problem.margin_s * math.exp(linear.guess.log_stretches[0])
-    found: list[tuple[Guesses, Floats]] = []
+    gap_s = 3 * problem.margin_s * family.stretch
+    found: list[Guesses] = []
     for count in range(1, most_pulses(shots) + 1):
         looseness, surplus = 1 + scale_sd**2 * norms, overlaps - scale * norms
         left = squares[:, None] - (scale * (overlaps + surplus) + scale_sd**2 * surplus**2 / looseness)
@@ -188,9 +208,13 @@ def beam_search(
         places, scales = np.column_stack([places[parent], place]), np.column_stack([scales[parent], sizes])
         best = _firsts(places, 4)[:keep]
         prior = log_prior_of_count(np.array(count), problem.span_s) + count * math.log(step_s)
-        guesses = linear.guess.with_pulses(centres_s[places[best]], scales[best])
-        found.append((guesses, prior - costs[parent, place][best]))
-        if count >= SEARCHED_PULSES and np.argmax([scores[0] for _, scores in found]) < count - 1:
+        guesses = start.with_pulses(centres_s[places[best]], scales[best])
+        found.append(
+            replace(guesses, log_evidence=math.log(family.chance) + prior - costs[parent, place][best])
+        )
+        if count >= SEARCHED_PULSES and np.argmax([each.log_evidence[0] for each in found]) < count - 1 - (
+            family.chance > 0.5 and count > SEARCHED_PULSES
+        ):
             break
         factors = factors[parent]
         shared = columns[place] @ columns.T - taken[place] @ taken.T
