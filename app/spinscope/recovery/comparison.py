@@ -11,7 +11,7 @@ from spinscope.sensor import rig as at
 from spinscope.sensor.model import Response, SensorModel, readings_of
 from spinscope.sensor.shots import Shot, usual_shot
 from spinscope.settings.schema import Settings
-from spinscope_physics.arrays import Floats
+from spinscope_physics.arrays import Floats, Indices
 
 _LARGEST_READING = 1.2
 """A value far outside what atoms can give counts as a wild shot, no more."""
@@ -19,14 +19,20 @@ _LARGEST_READING = 1.2
 
 @dataclass(frozen=True)
 class Comparison:
-    """Arrays begin [guess, measurement, reading], as those of a `Response` do."""
+    """Arrays begin [guess, row, reading]. A row is a measurement, or a share of one."""
 
     errors: Floats
     """The readings less the model's."""
     scatter: Floats
     by_departure: Floats
     response: Response
-    """For each distinct shot. `Shots.distinct` says which is each measurement's."""
+    owners: Indices
+    """Each row's measurement."""
+    places: Indices
+    """Each row's shot in `response`, which has a repeated shot only once."""
+    shares: Floats
+    log_correction: Floats
+    """[guess]: the measurements' log likelihood, less the rows' summed by their shares."""
 
 
 class Shots:
@@ -85,7 +91,8 @@ class Shots:
             # With no N0 there is no second reading. Zeros, with a variance of one, leave every sum alone.
             errors[..., 1], scatter[..., 1, :], scatter[..., :, 1] = 0, 0, 0
             by_departure[:, :, 1], response.by_field[:, :, 1] = 0, 0
-        return Comparison(errors, scatter, by_departure[:, self.distinct], response)
+        whole = np.arange(len(self)), self.distinct, np.ones(errors.shape[:2]), np.zeros(len(rigs))
+        return Comparison(errors, scatter, by_departure[:, self.distinct], response, *whole)
 
     def values_hz(self, polarisations: Floats) -> Floats:
         """The model's P, in the form of `Measurements.values_hz`."""

@@ -50,21 +50,27 @@ def judge_error(first: float, second: float, whitener: Floats, readings: int) ->
 
 
 @kernel(fastmath=True)
-def judge_errors(errors: Floats, covariances: Floats, readings: int) -> tuple[Floats, Floats, Floats]:
-    """For each shot: its whitener as a matrix, and the weight and the chance of `judge_error`."""
-    matrices, weights, sound = np.zeros((len(errors), 2, 2)), np.empty(len(errors)), np.empty(len(errors))
+def judge_errors(errors: Floats, covariances: Floats, readings: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each shot: its whitener as a matrix, and the three results of `judge_error`."""
+    matrices, (log_densities, weights, sound) = np.zeros((len(errors), 2, 2)), np.empty((3, len(errors)))
     whitener, nothing = np.empty(3), np.zeros((0, 2, 2))
     for m in range(len(errors)):
         a, b, c = whitener[0], whitener[1], whitener[2] = whiten(covariances[m], nothing, whitener[:0])
         matrices[m, 0, 0], matrices[m, 1, 0], matrices[m, 1, 1] = a, b, c
         first, second = a * errors[m, 0], b * errors[m, 0] + c * errors[m, 1]
-        _, weights[m], sound[m] = judge_error(first, second, whitener, readings)
-    return matrices, weights, sound
+        log_densities[m], weights[m], sound[m] = judge_error(first, second, whitener, readings)
+    return matrices, log_densities, weights, sound
 
 
 @kernel(fastmath=True)
 def add_noise_terms(
-    scatter: Floats, factors: Floats, whitener: Floats, excess: Symmetric, precision: Floats, slope: Floats
+    scatter: Floats,
+    factors: Floats,
+    whitener: Floats,
+    excess: Symmetric,
+    share: float,
+    precision: Floats,
+    slope: Floats,
 ) -> None:
     """Add one shot's Fisher information on the logs of the noises, and the slope of its log likelihood.
 
@@ -72,9 +78,9 @@ def add_noise_terms(
     """
     for k in range(len(factors)):
         part = _whitened(scatter[k], factors[k], whitener)
-        slope[k] += _trace(part, excess)
+        slope[k] += share * _trace(part, excess)
         for j in range(k + 1):
-            precision[k, j] += 2 * _trace(part, _whitened(scatter[j], factors[j], whitener))
+            precision[k, j] += 2 * share * _trace(part, _whitened(scatter[j], factors[j], whitener))
 
 
 @kernel(fastmath=True)

@@ -128,7 +128,9 @@ class _Fit:
             np.ones(count),
         )
         for parts, matrix, (first, second) in zip(scatter, whiteners, excess.tolist(), strict=True):
-            add_noise_terms(parts, ones, matrix.ravel()[[0, 2, 3]], (first, 0.0, second), precision, slope)
+            add_noise_terms(
+                parts, ones, matrix.ravel()[[0, 2, 3]], (first, 0.0, second), 1.0, precision, slope
+            )
         limits = np.minimum(prior.log_bounds - self.log_noises, 1.0)
         noise_step(
             precision,

@@ -72,26 +72,29 @@ def climb(problem: Problem, guesses: Guesses, round_number: int = _FRESH_ROUNDS)
     )
     steps, curvatures, changes = np.zeros(units.shape), np.empty(precision.shape), np.zeros(usual_logs.shape)
     log_evidence, distances = np.empty((2, len(guesses)))
-    at_once = max(1, _CELLS_AT_ONCE // (len(shots.model) * shots.model.cells.count))
+    at_once = max(1, _CELLS_AT_ONCE // problem.work)
     for first in range(0, len(guesses), at_once):
         problem.report_progress()
         seen, jacobian = problem.compare(
             guesses if at_once >= len(guesses) else guesses.take(slice(first, first + at_once))
         )
         for row, own in enumerate(range(first, first + len(jacobian))):
-            scaled = np.zeros((*jacobian.shape[1:3], units.shape[1]))
-            scaled[..., : jacobian.shape[-1]] = jacobian[row] * units[own, : jacobian.shape[-1]]
+            used = np.flatnonzero(seen.shares[row])
+            scaled = np.zeros((len(used), 2, units.shape[1]))
+            scaled[..., : jacobian.shape[-1]] = jacobian[row, used] * units[own, : jacobian.shape[-1]]
             log_evidence[own], distances[own] = settle(
                 scaled,
-                np.ascontiguousarray(seen.errors[row]),
-                np.ascontiguousarray(seen.scatter[row]),
-                shots.counting,
+                np.ascontiguousarray(seen.errors[row, used]),
+                np.ascontiguousarray(seen.scatter[row, used]),
+                shots.counting[seen.owners[used]],
+                seen.shares[row, used],
                 shots.readings,
                 (precision[own], pull[own], per_longest[own]),
                 noise_priors[own],
                 round_number < _FRESH_ROUNDS,
                 (steps[own], curvatures[own], changes[own]),
             )
+            log_evidence[own] += seen.log_correction[row]
     # Later steps are shorter, which ends a see-saw between the noise and the fit.
     share = 1.0 if round_number < _BOLD_ROUNDS else 0.5
     wanted = guesses.parameters + share * steps * units

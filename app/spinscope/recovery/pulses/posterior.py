@@ -38,6 +38,7 @@ begins.
 """
 _UNEXPLAINED_NOISE, _STRONG_SWING = 0.12, 0.3
 """With this much noise left in P, and this RMS of P itself, the pulses may be strong."""
+_DROWNING_NOISE, _ENOUGH_TO_SEE_JITTER, _KEPT_FOR_GAINS, _MOST_WORK_BY_GAIN = 0.2, 8, 4, 50_000
 _MOST_SLIPS = 3
 _RABI_MARGIN = 3.0
 """Another Rabi frequency is believed only if its log evidence is better by this much."""
@@ -119,21 +120,26 @@ def _infer(problem: Problem) -> Posterior:
         posterior = _with_rivals(posterior, _searched_again(posterior))
     if enough and _is_noisy(posterior) and _may_be_strong(posterior):
         posterior = _with_rivals(posterior, _searched_for_strong(posterior))
+    if _may_jitter(posterior):
+        posterior = _with_gains_resolved(posterior)
     for _ in range(_MOST_SLIPS):
         if not (enough and _is_noisy(posterior)):
             break
         before, posterior = posterior, _with_rivals(posterior, _slipped(posterior))
         if posterior.guesses.log_evidence[0] < before.guesses.log_evidence[0] + 1:
             break
-    return _at_best_rabi_scale(posterior) if problem.rabi_clock and enough else posterior
+    return (
+        _at_best_rabi_scale(posterior)
+        if problem.rabi_clock and enough and not posterior.problem.by_gain
+        else posterior
+    )
 
 
 def _searched(linear: Linear, families: tuple[Family, ...], share: float = 1.0) -> Guesses:
     """The most promising guesses about a rig with no pulse. They get that share of the work of fitting."""
     problem = linear.problem
     problem.report_progress()
-    work = len(problem.shots.model) * problem.shots.model.cells.count
-    keep = max(int(share * np.clip(_FIT_WORK // work, _FEWEST_FITTED, _MOST_FITTED)), 2)
+    keep = max(int(share * np.clip(_FIT_WORK // problem.work, _FEWEST_FITTED, _MOST_FITTED)), 2)
     trials = {stretch: linear.trials(stretch) for stretch in {family.stretch for family in families}}
     levels = [
         level for family in families for level in beam_search(linear, trials[family.stretch], family, keep)
@@ -243,6 +249,9 @@ def _slipped(posterior: Posterior) -> Guesses:
         return best.take(slice(0))
     moves = np.unique(np.vstack([np.eye(count), np.ones(count)]), axis=0)
     moves = np.vstack([moves, -moves, 2 * moves, -2 * moves])
+    if posterior.problem.by_gain:
+        # Under much jitter the shots fix the pulses' spacing far better than their time.
+        moves = np.vstack([moves, np.outer([-6, -4, 4, 6], np.ones(count))])
     scales = best.scales * (-1) ** moves
     # An answer with the expected sign has little to fear from one without.
     wanted = (scales < 0).sum(axis=1) <= (best.scales < 0).sum()
@@ -270,11 +279,44 @@ def _searched_again(posterior: Posterior) -> Guesses:
         Family(stretch, typical, 0.3 * abs(typical), 0.8),
         *(each for each in _OTHER_LENGTHS if best.environments[0]),
     )
-    found = [_searched(Linear.about(problem, start, ROUGHNESS), like_best)]
-    if problem.rabi_clock and _is_noisy(posterior):
-        jittery = _with_jitter(problem, problem.silence().take(best.environments), _JITTERY_RAD)
-        found.append(_searched(Linear.about(problem, jittery, _JITTERY_ROUGHNESS), _USUAL[:1]))
-    return Guesses.joined(found)
+    return _searched(Linear.about(problem, start, ROUGHNESS), like_best)
+
+
+def _may_jitter(posterior: Posterior) -> bool:
+    problem, best = posterior.problem, posterior.best
+    if (
+        not problem.rabi_clock
+        or len(problem.shots) < _ENOUGH_TO_SEE_JITTER
+        or problem.work > _MOST_WORK_BY_GAIN
+    ):
+        return False
+    phase_rad = math.exp(best.log_noises[0, JITTER]) * np.median(problem.shots.model.dressings[:, 1])
+    return bool(
+        phase_rad > _FRESH_JITTER_RAD or np.median(posterior.near_best.variances) > _DROWNING_NOISE**2
+    )
+
+
+def _with_gains_resolved(posterior: Posterior) -> Posterior:
+    """The best guesses and a search that expects much jitter, fitted with each shot's own gain, if that does
+    better.
+    """
+    problem, best = posterior.problem, posterior.best
+    jittery = _with_jitter(problem, problem.silence().take([0]), _JITTERY_RAD)
+    found = _searched(Linear.about(problem, jittery, _JITTERY_ROUGHNESS), _USUAL[:1])
+    known = posterior.guesses.take(posterior.guesses.counts > 0).take(slice(_KEPT_FOR_GAINS))
+    guesses = Guesses.joined([known, replace(found, log_evidence=found.log_evidence * 0 - 1e9)])
+    if len(guesses) == 0:
+        return posterior
+    exact = problem.resolving_gains()
+    guesses = polish(
+        exact, _with_jitter(problem, distinct(guesses, problem), _JITTERY_RAD * 0.7), best.log_evidence[0] - 5
+    )
+    if guesses.log_evidence.max() < best.log_evidence[0] - 5:
+        return posterior
+    # With no pulse there is little for the jitter to act on, so those guesses stand as they are.
+    silent = posterior.guesses.take(posterior.guesses.counts <= 0)
+    resolved = _grown(exact, distinct(Guesses.joined([guesses, silent]), exact))
+    return resolved if resolved.guesses.log_evidence[0] > best.log_evidence[0] + 1 else posterior
 
 
 def _searched_for_strong(posterior: Posterior) -> Guesses:

@@ -1,11 +1,14 @@
 """The shots, the template and the priors: all that is needed to weigh a guess at the pulses."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from spinscope.recovery.comparison import Comparison, Shots
+from spinscope.recovery.gain_mixture import MOST_GAINS, compare_by_gain
 from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.pulses.guesses import UNEXPLAINED, Guesses
 from spinscope.recovery.pulses.pulse_prior import log_prior_of_count, weigh_scales, weigh_stretches
@@ -51,6 +54,8 @@ class Problem:
         self.rabi_clock = float(measurements.kind not in ("echo", "ramsey"))
         """1 where the Rabi frequency keeps the time, and 0 where the generator's clock does."""
         self.clock_per_departure = self.rabi_clock * self.shots.prior.directions[at.RABI_SCALE, at.RABI_SCALE]
+        self.by_gain = False
+        """Whether each shot's own RF gain is worked out. That is exact under much jitter, and far slower."""
         self._progress, self._rounds = progress, 0
 
     def report_progress(self) -> None:
@@ -99,10 +104,19 @@ class Problem:
     def compare(self, guesses: Guesses) -> tuple[Comparison, Floats]:
         """With the Jacobian [guess, measurement, reading, parameter]."""
         signals_hz, slopes_hz = self.fields_hz(guesses, self.shots.model.cells)
-        seen = self.shots.compare(guesses.environments, guesses.departures, guesses.log_noises, signals_hz)
-        return seen, joined_jacobian(
-            seen.by_departure, seen.response.by_fields(slopes_hz)[:, self.shots.distinct]
-        )
+        compare = compare_by_gain if self.by_gain else Shots.compare
+        seen = compare(self.shots, guesses.environments, guesses.departures, guesses.log_noises, signals_hz)
+        return seen, joined_jacobian(seen.by_departure, seen.response.by_fields(slopes_hz)[:, seen.places])
+
+    @property
+    def work(self) -> int:
+        """Shots times cells, for one guess."""
+        return len(self.shots.model) * self.shots.model.cells.count * (MOST_GAINS if self.by_gain else 1)
+
+    def resolving_gains(self) -> Self:
+        other = copy(self)
+        other.by_gain = True
+        return other
 
     def prior(self, guesses: Guesses) -> Prior:
         rig, own, present = self.shots.departures, len(self.shots.prior.directions), guesses.present

@@ -68,28 +68,31 @@ class Linear:
         then taken to have that `scale` or more.
         """
         shots, (seen, jacobian) = problem.shots, problem.compare(guess)
-        errors, covariance = seen.errors[0], shots.counting + seen.scatter[0].sum(axis=1)
-        sensing, variances = seen.response.by_field[0, shots.distinct], covariance[:, 0, 0].copy()
+        used = np.flatnonzero(seen.shares[0])
+        owners, places, shares = seen.owners[used], seen.places[used], seen.shares[0, used]
+        errors, covariance = seen.errors[0, used], shots.counting[owners] + seen.scatter[0, used].sum(axis=1)
+        sensing, variances = seen.response.by_field[0, places], covariance[:, 0, 0].copy()
         if roughness is not None:
             errors, doubt = _straightened(problem, guess, errors, variances, sensing, roughness, scale)
             covariance = covariance + doubt[:, :, None] * np.eye(2)
-        whiteners, weights, sound = judge_errors(np.ascontiguousarray(errors), covariance, shots.readings)
+        whiteners, _, weights, sound = judge_errors(np.ascontiguousarray(errors), covariance, shots.readings)
         if roughness is None:
-            whiteners *= np.sqrt(np.minimum(weights, 1))[:, None, None]
-        slopes = (whiteners @ jacobian[0]).reshape(2 * len(shots), -1)
+            whiteners *= np.sqrt(shares * np.minimum(weights, 1))[:, None, None]
+        slopes = (whiteners @ jacobian[0, used]).reshape(2 * len(used), -1)
         precision = problem.prior(guess).precision[0]
         units = np.diag(precision) ** -0.5
         root = np.linalg.cholesky((slopes.T @ slopes + precision) * np.outer(units, units))
-        white = whiteners.astype(np.float32) @ sensing.reshape(len(shots), 2, -1)
+        white = whiteners.astype(np.float32) @ sensing.reshape(len(used), 2, -1)
         return cls(
             problem,
             guess,
             (whiteners @ errors[..., None]).ravel(),
-            white.reshape(2 * len(shots), -1, 2),
+            white.reshape(2 * len(used), -1, 2),
             np.linalg.solve(root, (slopes * units).T),
-            sound,
-            variances,
-            seen.response.mean[0, shots.distinct, 0],
+            *(
+                np.bincount(owners, shares * each)
+                for each in (sound, variances, seen.response.mean[0, places, 0])
+            ),
         )
 
     def trials(self, stretch: float | None = None) -> tuple[Floats, Floats]:

@@ -28,6 +28,7 @@ def settle(
     errors: Floats,
     scatter: Floats,
     counting: Floats,
+    shares: Floats,
     readings: int,
     prior: tuple[Floats, Floats, Floats],
     noise_prior: Floats,
@@ -66,8 +67,10 @@ def settle(
         for m in range(shots):
             log_density, weight, _ = judge_error(left[2 * m], left[2 * m + 1], whiteners[m], readings)
             # Before the first step, a shot that is far off may only be waiting for it.
-            weights[2 * m] = weights[2 * m + 1] = max(weight, 0.3) if revive and number == 0 else weight
-            log_likelihood += log_density
+            weights[2 * m] = weights[2 * m + 1] = shares[m] * (
+                max(weight, 0.3) if revive and number == 0 else weight
+            )
+            log_likelihood += shares[m] * log_density
         target = pull.copy()
         for i in range(size):
             for row in range(2 * shots):
@@ -109,7 +112,13 @@ def settle(
                 mixed += sound * slopes[i, 2 * m] * slopes[i, 2 * m + 1]
                 lower += sound * slopes[i, 2 * m + 1] ** 2
             add_noise_terms(
-                scatter[m], factors, whiteners[m], (upper, mixed, lower), noise_precision, noise_slope
+                scatter[m],
+                factors,
+                whiteners[m],
+                (upper, mixed, lower),
+                shares[m],
+                noise_precision,
+                noise_slope,
             )
         log_volume = noise_step(noise_precision, noise_slope, noise_prior, change)
 
