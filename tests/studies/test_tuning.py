@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spinscope.errors import InputError
-from spinscope.recovery.estimators import recover
+from spinscope.recovery.estimators import waveform_hz
 from spinscope.studies.tuning import l1_errors_hz, training_set, tune_lambda
 from tests.support.settings import settings_with
 from tests.support.sweeps import GRID
@@ -25,7 +25,7 @@ def test_less_noise_wants_a_smaller_lambda():
 def test_its_errors_are_those_of_single_recoveries():
     truths, runs = training_set(PAPER, 12, np.random.default_rng(0))
     assert {len(truth.pulses) for truth in truths} == {0, 1, 2}
-    fields_hz = [recover(run, GRID, PAPER, "fista").field_hz for run in runs]
+    fields_hz = [waveform_hz(run, GRID, PAPER, "fista") for run in runs]
     expected = [
         np.abs(x - truth.field_hz(GRID.times_s)).sum() for x, truth in zip(fields_hz, truths, strict=True)
     ]

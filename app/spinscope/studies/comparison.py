@@ -31,7 +31,7 @@ class Comparison:
 def compare_protocols(sweep: Sweep, seed: int = 0) -> Comparison:
     """Each protocol that the sweep has the shots for. Compressive takes a random run.shots of them."""
     settings, shots, grid = sweep.settings, sweep.measurements, sweep.settings.grid.build()
-    subset = shots.take(np.random.default_rng(seed).permutation(len(shots))[: settings.run.shots])
+    subset = shots.take(np.sort(np.random.default_rng(seed).permutation(len(shots))[: settings.run.shots]))
     entries = [
         ("ramsey", sweep.ramsey, "ramsey"),
         ("complete", shots if shots.kind == "sine" and shots.is_complete(grid) else None, "dst"),

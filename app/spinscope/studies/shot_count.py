@@ -138,6 +138,5 @@ def _batch_fista(sweep: Sweep, chosen: NDArray[np.intp]) -> Floats:
 
 
 def _one_recovery(sweep: Sweep, chosen: NDArray[np.intp], method: str) -> Floats:
-    return waveform_hz(sweep.measurements.take(chosen), sweep.settings.grid.build(), sweep.settings, method)[
-        None
-    ]
+    in_order_taken = sweep.measurements.take(np.sort(chosen))
+    return waveform_hz(in_order_taken, sweep.settings.grid.build(), sweep.settings, method)[None]
