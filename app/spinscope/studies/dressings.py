@@ -51,7 +51,7 @@ AXES = {
         lambda size_nt: {"signal.amplitude_nt": size_nt, "recovery.pulse_nt": size_nt},
     ),
     "rf_error_percent": Axis(
-        "RF error (%)", False, lambda _: (0, 0.25, 0.5, 1, 2), lambda error: {"twin.rabi_error": error / 100}
+        "RF error (%)", False, lambda _: (0, 0.5, 1, 2, 5), lambda error: {"twin.rabi_error": error / 100}
     ),
 }
 

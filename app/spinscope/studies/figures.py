@@ -97,7 +97,7 @@ def dressing_figure(studies: Sequence[DressingStudy]) -> Figure:
             aucs.set_xticks([], minor=True)
         aucs.set_xlabel(study.axis.label)
     panels[0, 0].set(ylabel="Right lists (%), with 95% interval", ylim=(-2, 102))
-    panels[1, 0].set(ylabel="Mean AUC", ylim=(0.4, 1.02))
+    panels[1, 0].set(ylabel="Mean AUC", ylim=(min(panels[1, 0].get_ylim()[0], 0.4), 1.02))
     panels[0, 0].legend(loc="best")
     return figure
 
