@@ -50,10 +50,11 @@ def on_the_twin(shots: int) -> None:
 def on_real_frames(folder: Path) -> None:
     spins = folder / "stern-gerlach"
     settings = _UNKNOWN_CAMERA.replace(saturation_counts=9412)
-    readings = count_shots(real_shots(spins).items(), settings, read_regions(spins / "regions.csv"))
+    readings = list(count_shots(real_shots(spins).items(), settings, read_regions(spins / "regions.csv")))
     ours = np.array([list(reading.fractions.values()) for _, reading in readings])
     authors = np.loadtxt(spins / "fractions.csv", delimiter=",", skiprows=1, usecols=range(1, 6))
     print(f"stern-gerlach: RMS {np.sqrt(np.mean((ours - authors) ** 2)):.4f} from the author's fractions")
+    print(f"stern-gerlach: {sum(r.counting == 'weighted' for _, r in readings)} of {len(readings)} weighted")
 
     shots, settings = real_shots(folder / "fringes"), _UNKNOWN_CAMERA.replace(saturation_counts=2410)
     empty, box = shots["Image_2020_11_24_0146"], np.zeros((512, 512), bool)

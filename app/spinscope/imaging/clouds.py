@@ -18,9 +18,11 @@ OVERLAP_WIDTHS = 5.0
 
 _SMOOTHING_BLOCKS = (0.8, 2.0, 4.5)
 _SIGNIFICANCE = 6.0
+"""A cloud's peak must be this many times the noise."""
 _FAINTEST_DENSITY = 0.01
 _OUTLINE_LEVEL = 0.3
 _CUT_LEVEL = math.exp(-2)
+"""A cloud is cut if it meets an edge while above this part of its peak: within two widths."""
 _MOST_PEAKS = 32
 
 
@@ -61,7 +63,7 @@ class DensityMap:
 
     @cached_property
     def clouds(self) -> tuple[Cloud, ...]:
-        """Largest first. Small ones show in the sharpest map, and wide faint ones in the smoothest."""
+        """The clouds, largest first. Small ones show in the sharpest map, faint ones in the smoothest."""
         found: list[Cloud] = []
         for level in self._levels:
             # A faint patch far wider than the clouds already found is uneven light, not atoms.
@@ -127,7 +129,7 @@ class DensityMap:
         return [self._outline(level, np.flatnonzero(owners == peak)) for peak in peaks]
 
     def _outline(self, level: _Smoothed, hill: NDArray[np.intp]) -> Cloud:
-        """Moments of the part above 30% of the peak, which neither noise nor an offset can move far."""
+        """A hill's centre and width, from its part above 30% of the peak, where noise matters little."""
         shape, heights = level.density.shape, level.density.ravel()[hill]
         points, peak = np.column_stack(np.divmod(hill, shape[1])), heights.max()
         top = heights > _OUTLINE_LEVEL * peak

@@ -16,6 +16,7 @@ from spinscope_physics.arrays import Floats
 
 _MEMORY_SHOTS = 16
 _CROOKEDNESS = 0.15
+"""How far the middle cloud may be from halfway between the others, as a part of their spacing."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,10 @@ class SpinFinder:
         )
 
     def _complete(self, mean: DensityMap, pair: tuple[Cloud, ...]) -> tuple[Floats, float, tuple[str, ...]]:
-        """The third cloud is past an end or in the middle: where there is a trace, else where it fits."""
+        """Three places from two clouds, with the clouds' width and any flags.
+
+        The third is past an end or in the middle: where there is a trace of it, else where it fits the frame.
+        """
         width = pair[0].width
         low, high = (np.array([cloud.row, cloud.column]) for cloud in pair)
         if self._toward_plus(high - low)[0] < 0:
@@ -105,7 +109,10 @@ class SpinFinder:
 
 
 def _without_fringes(mean: DensityMap, probes: Floats) -> DensityMap:
-    """Less whatever the changes between the probes explain away from the clouds, so that faint ones show."""
+    """The map with its fringes removed, so that faint clouds show.
+
+    The differences between the probes are fitted to the map away from the clouds, and subtracted everywhere.
+    """
     lit = (probes > 0).all(axis=0)
     free = lit & ~np.any([mean.within(cloud, cloud.radius) for cloud in mean.clouds], axis=0)
     if len(probes) < 2 or np.count_nonzero(free) < 20 * len(probes):

@@ -125,13 +125,13 @@ class Frames:
 
 
 def typical(shots: Sequence[Frames]) -> Frames:
-    """The one with the median probe, so that a spoilt shot cannot set what counts as lit."""
+    """The shot with the median probe, so that a spoilt shot cannot set what counts as lit."""
     by_light = sorted(shots, key=lambda f: float(f.probe[::8, ::8].mean()) - float(f.dark[::8, ::8].mean()))
     return by_light[len(shots) // 2]
 
 
 def room_for(example: Frames, wanted: int) -> int:
-    """How many such shots to hold in memory."""
+    """How many shots like `example` to hold: as many as are wanted, if they fit in memory."""
     size = example.atoms.nbytes + example.probe.nbytes + example.dark.nbytes
     return min(wanted, max(2, _MOST_HELD_BYTES // max(size, 1)))
 

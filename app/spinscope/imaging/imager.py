@@ -18,13 +18,16 @@ from spinscope_physics.arrays import Floats
 __all__ = ["Imager", "Reading"]
 
 _REREAD_AT = (1, 2, 3, 4, 8, 16)
+"""After this many shots, all of them are read again."""
 _DRIFT_GAIN = 0.2
+"""The weight of each shot in the running mean of a cloud's place."""
 _DRIFT_STEP_RADII = 0.04
+"""Moving the regions is slow, so it waits until the clouds have drifted this far."""
 _LOST_SHOTS = 3
 
 
 class Imager:
-    """A deterministic fold over shots: the same frames in the same order give the same readings.
+    """The same frames in the same order give the same readings.
 
     It holds only the last few shots. During the first sixteen, and when a missing cloud turns up, it reads
     those again with better regions and more probes, and replaces their entries in `readings`.
@@ -112,7 +115,7 @@ class Imager:
             self._held.popleft()
 
     def _place_regions(self, seen: Assessment) -> bool:
-        """Whether they were placed anew."""
+        """Adds the shot to the search for the states. Returns whether the regions moved."""
         if seen.map is None or not seen.clouds:
             return False
         self._finder.add(seen.map)

@@ -121,7 +121,9 @@ class Layout:
         if step not in self._weighted_blanks:
             discs = self._blank_discs
             bells = [np.exp(-0.5 * disc.square_distances / _WIDTH_STEP ** (2 * step)) for disc in discs]
-            weights = [self.shares[disc.pixels] * bell for disc, bell in zip(discs, bells, strict=True)]
+            weights = [
+                self.shares[disc.pixels] * bell.astype(float) for disc, bell in zip(discs, bells, strict=True)
+            ]
             squares = np.array([weight @ bell for weight, bell in zip(weights, bells, strict=True)], float)
             self._weighted_blanks[step] = self._blanks(weights)[0], np.maximum(squares, 1.0)
         return self._weighted_blanks[step]

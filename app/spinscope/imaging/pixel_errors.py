@@ -54,7 +54,7 @@ def densities_with_variances(
 
 
 def _sampling_variances(densities: Singles, variances: Singles, layout: Layout) -> Singles:
-    """Of the background's pixels. Where only some are sampled, fringes act on their sum as noise does."""
+    """The background's variances. Where only some pixels are sampled, fringes add to them as noise does."""
     values, noise = densities[layout.outside], variances[layout.outside]
     if not layout.has_background:
         return noise
@@ -76,7 +76,10 @@ class FringeResidue:
 
     @property
     def variance_a_pixel(self) -> float:
-        """Less its own standard error, since chance alone leaves an excess half of the time."""
+        """The variance that fringes add to a sum, for each pixel in it.
+
+        One standard error is taken off, since chance alone leaves an excess half of the time.
+        """
         if self._discs == 0:
             return 0.0
         return max(self._excess - self._white * math.sqrt(2 / self._discs), 0.0) / self._discs

@@ -7,7 +7,6 @@ import numpy as np
 from spinscope.imaging import kernels
 from spinscope.imaging.assess import MINOR_CLOUD
 from spinscope.imaging.gaussians import fit_gaussians
-from spinscope.imaging.kernels import Singles
 from spinscope.imaging.layout import Layout
 from spinscope.imaging.pixel_errors import Densities, FringeResidue
 from spinscope_physics.arrays import Floats
@@ -31,7 +30,8 @@ class RegionSums:
 def add_up(layout: Layout, image: Densities, residue: FringeResidue) -> RegionSums:
     """Also takes each region's background level out of `image`, and tells `residue` of the empty discs."""
     levels, level_variances = layout.levels.of(*image.background)
-    residue.update(*layout.blanks.of(*image.background), layout.blank_areas)
+    blanks, blank_variances = layout.blanks.of(*image.background)
+    residue.update(blanks, blank_variances, layout.blank_areas)
     moments = kernels.moments(image.values, image.variances, layout.offsets, layout.starts, levels)
     sums = moments[0]
     noise = moments[1] + layout.areas * (layout.areas * level_variances + residue.variance_a_pixel)
@@ -44,7 +44,7 @@ def add_up(layout: Layout, image: Densities, residue: FringeResidue) -> RegionSu
 def fit_regions(layout: Layout, image: Densities, summed: RegionSums) -> RegionSums | None:
     """One Gaussian to each region, all of one shape. None if the fit fails."""
     inside = layout.inside
-    variances: Singles = image.variances[inside]
+    variances = image.variances[inside]
     weights = np.divide(1, variances, out=np.zeros(inside.stop), where=variances > 0)
     points, width = layout.points[:, inside].T.astype(float), float(np.nanmedian(summed.widths))
     fit = fit_gaussians(points, image.values[inside].astype(float), weights, layout.centres, width)

@@ -64,31 +64,39 @@ def _count_edges(frame: Pixels, beam: float, least: float, edges: NDArray[np.int
     could make needs no other proof. Rows with no step are skipped, in vector lanes.
     """
     rows, columns = frame.shape
-    huge, dimmest, scale = 1.5 * beam, np.float32(0.02 * beam), np.float32(least**2 / beam)
+    dimmest, brightest, scale = np.float32(0.02 * beam), np.float32(beam), np.float32(least**2 / beam)
     for r in range(rows):
         below = r + 1 if r + 1 < rows else r - 1
-        here, under, steps = frame[r], frame[below], 0
+        this_row, next_row, steps = frame[r], frame[below], 0
         for c in range(columns - 1):
-            value = np.float32(here[c])
-            step = max(abs(np.float32(here[c + 1]) - value), abs(np.float32(under[c]) - value))
-            steps += step * step > scale * min(max(value, dimmest), np.float32(beam))
+            value = np.float32(this_row[c])
+            rise = max(abs(np.float32(this_row[c + 1]) - value), abs(np.float32(next_row[c]) - value))
+            steps += int(rise * rise > scale * min(max(value, dimmest), brightest))
         if not steps:
             continue
         outer = min(r, rows - 2 - r) < _COUNTER_ROWS
         for c in range(columns - 1):
             for down in range(2 if below > r else 1):
                 r2, c2 = r + down, c + 1 - down
-                step = np.float64(frame[r2, c2]) - np.float64(frame[r, c])
-                if step**2 <= scale * min(max(np.float64(frame[r, c]) + max(step, 0.0), dimmest), beam):
+                start, end = _at(frame, r, c), _at(frame, r2, c2)
+                step, huge = end - start, abs(end - start) >= 1.5 * beam
+                if step**2 <= scale * min(max(start, end, 0.02 * beam), beam):
                     continue
-                before = np.float64(frame[r, c]) - np.float64(frame[max(r - down, 0), max(c - 1 + down, 0)])
-                after = np.float64(frame[min(r2 + down, rows - 1), min(c2 + 1 - down, columns - 1)])
-                if abs(step) < huge and max(before / step, (after - np.float64(frame[r2, c2])) / step) > 0.25:
+                before = start - _at(frame, max(r - down, 0), max(c - 1 + down, 0))
+                after = _at(frame, min(r2 + down, rows - 1), min(c2 + 1 - down, columns - 1)) - end
+                if not huge and max(before / step, after / step) > 0.25:
                     continue
                 if down and outer and abs(step) > least:
                     edges[4, (r if r < _COUNTER_ROWS else r2) // _CELL, c // _CELL] += 1
-                # The two pixels next along the edge.
-                one, two = (frame[r, c + 1], frame[r2, c + 1]) if down else (under[c], under[c2])
-                runs_on = (np.float64(two) - np.float64(one)) / step > 0.5
-                if abs(step) >= huge or (runs_on and (one == frame[r, c] or two == frame[r2, c2])):
+                # The same step, one pixel along the edge.
+                next_start = _at(frame, r, c + 1) if down else _at(frame, below, c)
+                next_end = _at(frame, below, c + 1)
+                runs_on = (next_end - next_start) / step > 0.5
+                if huge or (runs_on and (next_start == start or next_end == end)):
                     edges[2 * down + int(step > 0), r // _CELL, c // _CELL] += 1
+
+
+@kernel(inline=True)
+def _at(frame: Pixels, row: int, column: int) -> float:
+    """In double precision, for unsigned counts cannot be subtracted."""
+    return np.float64(frame[row, column])

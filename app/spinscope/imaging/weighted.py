@@ -55,7 +55,8 @@ class WeightedCounter:
         if learn:
             width = math.sqrt((shape[0, 0] + shape[1, 1]) / 2)
             blanks, areas = layout.weighted_blanks(width)
-            self._residue.update(*blanks.of(*image.background), areas)
+            counts, count_variances = blanks.of(*image.background)
+            self._residue.update(counts, count_variances, areas)
         found, sums, covariance, held, width_misfits = track_clouds(
             image.values,
             image.variances,
