@@ -21,18 +21,18 @@ def clip_level(pixels: Pixels, *, noisy: bool) -> float:
     # The brightest pixels are found without sorting them all: no fewer lie above this than there are parts.
     parts = pixels[: pixels.size - pixels.size % (_SMALLEST_PILE + 1)].reshape(_SMALLEST_PILE + 1, -1)
     brightest = pixels[pixels >= parts.max(axis=1).min()]
-    level = np.partition(brightest, -_SMALLEST_PILE - 1)[-_SMALLEST_PILE - 1]
-    piled = np.count_nonzero(brightest == level)
-    if level <= 0 or piled < max(_SMALLEST_PILE, 2 * np.count_nonzero(brightest > level)):
+    level = float(np.partition(brightest, -_SMALLEST_PILE - 1)[-_SMALLEST_PILE - 1])
+    piled = int(np.count_nonzero(brightest == level))
+    if level <= 0 or piled < max(_SMALLEST_PILE, 2 * int(np.count_nonzero(brightest > level))):
         return math.inf
     lower = pixels[pixels < level]
-    next_level = np.count_nonzero(lower == lower.max()) if lower.size else 0
+    next_level = int(np.count_nonzero(lower == lower.max())) if lower.size else 0
     if noisy:
         clipped = piled > 2 * next_level + 4 * math.sqrt(next_level)
     else:
-        uneven = np.count_nonzero(lower > level / 2) > piled
-        clipped = piled > 4 * next_level and (uneven or _fills_its_bits(float(level)))
-    return float(level) if clipped else math.inf
+        uneven = int(np.count_nonzero(lower > level / 2)) > piled
+        clipped = piled > 4 * next_level and (uneven or _fills_its_bits(level))
+    return level if clipped else math.inf
 
 
 def is_noisy(frame: Pixels) -> bool:
