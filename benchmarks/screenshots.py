@@ -33,15 +33,20 @@ class _Waiter:
             self.wait(20)
 
 
-def tour(user: User, save: Callable[[str], None]) -> None:
+def tour(user: User, save: Callable[..., None]) -> None:
     context, draft = user.context, user.context.draft
     draft.update({"run.seed": 1})
     user.run()
     save("console")
-    user.panel("Shot preview")
+    draft.update({"run.dressing": "echo"})
+    preview = user.panel("Shot preview")
+    user.wait(lambda: preview.sketch and preview.sketch.shot.kind == "echo")
     save("console-preview")
+    draft.update({"run.dressing": "plain"})
     user.panel("Devices")
     save("console-devices")
+    user.window.desk.switch_to("Watch")
+    save("console-watch")
     study = user.panel("Shots needed")
     user.click(study.go)
     user.wait(lambda: study.outcome)
@@ -65,6 +70,21 @@ def tour(user: User, save: Callable[[str], None]) -> None:
     save("console-replay")
     context.set_look(DARK)
 
+    draft.update({"run.protocol": "informative", "run.shots": 24, "signal.pulses_ms": "3.66"})
+    user.scan({"signal.amplitude_nt": "80:200:40", "run.dressing": "plain, echo"}, shuffle=True)
+    user.run()
+    results = user.panel("Results")
+    user.wait(lambda: all(row.summary for row in results.table.items))
+    save("scan")
+    context.scan_form.set_rows((), False)
+    draft.update({"run.shots": 60, "signal.pulses_ms": "1.27, 3.33"})
+    alignment = user.panel("Alignment")
+    user.click(alignment.go)
+    user.wait(lambda: len(alignment.atoms.x) >= 25)
+    save("console-alignment", settle=False)
+    user.click(alignment.go)
+    user.settle()
+
     draft.update({"run.protocol": "compressive", "twin.preset": "uncalibrated", "twin.seed": 3})
     check, calibration = user.panel("Instrument check"), user.panel("Calibration")
     user.click(check.check)
@@ -78,6 +98,7 @@ def tour(user: User, save: Callable[[str], None]) -> None:
     draft.update({"quality.retake_budget": 5})
     user.panel("Run")
     user.panel("Shots")
+    context.notices.dismiss("info")
     user.click(user.controls.start)
     user.wait(lambda: user.station.state == "paused")
     save("console-alarm")
@@ -98,8 +119,9 @@ def main() -> None:
         window.show()
         user = User(waiter, window)
 
-        def save(name: str) -> None:
-            user.settle()
+        def save(name: str, settle: bool = True) -> None:
+            if settle:
+                user.settle()
             waiter.wait(700)
             window.grab().save(str(options.out / f"{name}.png"))
 

@@ -117,7 +117,18 @@ def measure_response(shots):
             report(f"Full speed, in {workspace}", delays_ms(window, ended))
             print(f"  {station.sequencer.progress[0] / (time.perf_counter() - started):.1f} shots a second")
             print(f"  {process.memory_info().rss / 1e6:.0f} MB and {process.num_threads()} threads after it")
-        window.context.draft.update({"run.repeats": 1, "run.shots": 3})
+        window.desk.switch_to("Results")
+        delays_ms(window, lambda: window.desk.up_to_date)
+        window.context.draft.update({"run.repeats": 1, "run.shots": 12})
+        window.context.scan_form.set_rows(
+            [("signal.amplitude_nt", f"linspace(100, 200, {max(2, shots // 24)})")], True
+        )
+        window.context.conductor.start()
+        report(
+            "A scan at full speed, in Results",
+            delays_ms(window, lambda: window.context.conductor.scans.was_completed),
+        )
+        window.context.draft.update({"run.shots": 3})
         for fault in ("awg_timeout", "daq_timeout", "no_mains_trigger"):
             station.bench.instruments.lab.inject(fault)
         station.start_run()
@@ -139,6 +150,7 @@ def main():
         window_s, cpu_s, panels_s = appearance_s()
         print(f"Up after {window_s:.2f} s ({cpu_s:.2f} s of processor), whole after {panels_s:.2f} s")
         measure_response(shots)
+    print(f"The load was {psutil.getloadavg()[1]:.1f}, on {psutil.cpu_count()} processors")
 
 
 if __name__ == "__main__":

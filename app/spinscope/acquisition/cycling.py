@@ -8,6 +8,7 @@ from spinscope.acquisition.manual import ManualControl
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.imaging.frames import Frames
 from spinscope.sensor.shots import Shot
+from spinscope.settings.rig_identity import for_this_rig
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 
@@ -24,7 +25,9 @@ def cycle(
 
     A twin takes no time to make a cloud, so without `least_period_s` it would use a whole processor.
     """
-    failures = 0
+    if settings.labscript.enabled:
+        raise InputError("labscript holds the instruments. Have BLACS repeat a shot instead.")
+    settings, failures = for_this_rig(settings), 0
     while not cancelled.is_set():
         next_at = time.monotonic() + least_period_s
         try:

@@ -81,7 +81,9 @@ def describe_scan(grid: ScanGrid) -> str:
     spans = []
     for name, values in grid.axes.items():
         title, unit = _lower(setting_title(name).partition(" (")[0]), label_and_unit(name)[1]
-        spans.append(f"{title} {short_value(values[0])} to {short_value(values[-1])} {unit}".rstrip())
+        texts = list(map(short_value, values))
+        span = "/".join(texts) if len(texts) <= 3 else f"{texts[0]} to {texts[-1]}"
+        spans.append(span if name in _SELF_EXPLAINING else f"{title} {span} {unit}".rstrip())
     return ", ".join(spans)
 
 

@@ -100,11 +100,14 @@ class ControlBar(QWidget):
         if station.manual is not None and station.manual.outputs_on:
             return [_MANUAL_ON], 0.0
         words, fraction = ["Ready"], 0.0
-        if station.sequencer is not None and station.state is not None:
+        if context.scan_taken is not None and station.state is not None:
+            whole = context.conductor.scans.was_completed
+            words = ["Finished" if whole else "Stopped", f"the scan {context.scan_taken.name}"]
+            fraction = float(whole)
+        elif station.sequencer is not None and station.state is not None:
             done, planned = station.sequencer.progress
-            point = "" if context.scan_taken is None else f" of {station.sequencer.path.name}"
             words, fraction = (
-                [station.state.capitalize(), f"{done} of {planned} shots{point}"],
+                [station.state.capitalize(), f"{done} of {planned} shots"],
                 done / max(planned, 1),
             )
         if context.queue.active and context.queue.waits_for_edit:

@@ -24,7 +24,6 @@ class TaskMeter(QWidget):
         self.bar.setFixedSize(170, 8)
         self.cancel = button("Cancel", "Stop this work", lambda: self._cancel())
         self.setLayout(row(column(self.title, self.bar, spacing=2), self.cancel))
-        self._reading_since: float | None = None
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(100)
@@ -32,13 +31,11 @@ class TaskMeter(QWidget):
 
     def refresh(self) -> None:
         now, viewer = time.monotonic(), self._context.viewer
-        reading = viewer.work
-        self._reading_since = None if reading is None else self._reading_since or now
         shown = [
             task for task in self._context.tasks.pending if task.title and now - task.started_at > _BRIEF_S
         ]
-        if reading is not None and now - (self._reading_since or now) > _BRIEF_S:
-            self._show(*reading, viewer.cancel_reading)
+        if (work := viewer.long_work) is not None:
+            self._show(*work, viewer.cancel_reading)
         elif shown:
             self._show(shown[-1].title, shown[-1].fraction, shown[-1].cancel)
         else:

@@ -29,7 +29,7 @@ class BrowserPanel(Panel):
                 "Run, and what sets it apart": lambda run: f"{run.path.name}\n{self._remarks(run)}",
                 "Progress, result": lambda run: f"{_progress(run)}\n{self._result(run)}",
             },
-            [29],
+            [28],
             lines=2,
         )
         self.table.picked.connect(self._picked)

@@ -38,7 +38,7 @@ WORKSPACES = {
     "Watch": Workspace("Every view of the open run", (28, 42, 30), ((45, 55),)),
     "Replay": Workspace("Go through saved runs, and analyse them again", (29, 41, 30), ((55, 45),)),
     "Compare": Workspace("Saved runs side by side", (29, 71)),
-    "Results": Workspace("A scan or many runs: any result against any setting, or time", (27, 45, 28)),
+    "Results": Workspace("A scan or many runs: any result against any setting, or time", (30, 43, 27)),
     "Studies": Workspace("How many shots a signal needs, and which lambda and dressing suit it", (100,)),
     "Apparatus": Workspace("Instruments, alignment, twins, settings and the log", (66, 34)),
     "Calibrate": Workspace("Check the instruments, then measure the rig with its atoms", (27, 73)),

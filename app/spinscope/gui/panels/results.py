@@ -22,12 +22,12 @@ from spinscope.gui.wording import setting_title, short_value
 
 # Each result's title, its decimals, and the width of its column in characters.
 _RESULTS = {
-    "amplitude_nt": ("Amplitude (nT)", 1, 22),
-    "start_ms": ("Start (ms)", 3, 24),
-    "length_us": ("Length (µs)", 0, 15),
+    "amplitude_nt": ("Found amplitude (nT)", 1, 22),
+    "start_ms": ("Found start (ms)", 3, 24),
+    "length_us": ("Found length (µs)", 0, 15),
     "auc": ("AUC", 3, 5),
     "confidence": ("Confidence", 3, 9),
-    "pulses": ("Pulses", 0, 6),
+    "pulses": ("Pulses found", 0, 11),
     "detection_limit_nt": ("Detection limit (nT)", 1, 16),
     "rmse_nt": ("RMS error (nT)", 1, 12),
     "atoms": ("Atoms", 0, 14),
@@ -121,9 +121,9 @@ class ResultsPanel(Panel):
             self._columns = (settings, first)
             columns: dict[str, tuple[Callable[[ResultRow], str], int]] = {"Run": (_name, 12)}
             for name in settings:
-                columns[f"Set {setting_title(name)}"] = (
+                columns[setting_title(name)] = (
                     partial(_setting, name),
-                    len(setting_title(name)) + 1,
+                    max(9, len(setting_title(name))),
                 )
             for name in dict.fromkeys([first, *_RESULTS]):
                 columns[_RESULTS[name][0]] = (partial(_result, name), _RESULTS[name][2])

@@ -16,6 +16,7 @@ from spinscope.gui.state.tasks import Task, Tasks
 from spinscope.gui.state.viewer import Viewer
 from spinscope.sensor.shots import Shot, pi_half
 from spinscope.sequence.plan import make_plan
+from spinscope.settings.rig_identity import for_this_rig
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 
@@ -49,6 +50,7 @@ class Aligner(QObject):
         def work(_: Bench, settings: Settings, task: Task) -> None:
             from spinscope.imaging.imager import Imager
 
+            settings = for_this_rig(settings)
             assert self._station.manual is not None  # It is made with the bench.
             shots = cycle(
                 self._station.manual, settings, task.cancelled, _LEAST_PERIOD_S, *_shot(which, settings)

@@ -24,6 +24,8 @@ class ScanRunner:
         """Of the scan in progress."""
         self.point: ScanPoint | None = None
         self.size = 0
+        self.was_completed = False
+        """Whether the last scan took all of its points."""
         self._waiting: deque[PendingPoint] = deque()
         self._station, self._tasks, self._on_halt = station, tasks, on_halt
 
@@ -60,10 +62,11 @@ class ScanRunner:
     def advance(self) -> bool:
         """Start the next point, the instruments being free. False if there is none."""
         if (folder := self.folder) is None or not self._waiting:
+            self.was_completed |= folder is not None
             self.stop()
             return False
         pending = self._waiting.popleft()
-        self.point = pending.point
+        self.point, self.was_completed = pending.point, False
         self._station.launch(
             f"Starting point {pending.point.number} of {self.size}",
             lambda bench, _: pending.begin(bench),

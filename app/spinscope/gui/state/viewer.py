@@ -27,6 +27,7 @@ PATIENCE_S = 3.0
 """How far the analysis may lag before the views say so."""
 QUIET_S = 10.0
 """The least time without a shot after which an unfinished run is called stale."""
+_BRIEF_S = 1.0
 
 
 class Viewer(QObject):
@@ -73,9 +74,10 @@ class Viewer(QObject):
         return Choices() if self.view is None else self.view.choices
 
     @property
-    def work(self) -> tuple[str, float] | None:
-        """The long work in hand, and how much of it is done."""
-        return self._analyst.work
+    def long_work(self) -> tuple[str, float] | None:
+        """What the analysis is doing, and how much is done. Keeping up with a run is too brief to count."""
+        since = self._analyst.busy_since
+        return self._analyst.work if since is not None and time.monotonic() - since > _BRIEF_S else None
 
     @property
     def settled(self) -> bool:

@@ -15,6 +15,7 @@ from spinscope.gui.theme import Theme
 
 # Smoothing costs much more than the line itself, and a dense line does not need it.
 _MOST_SMOOTHED_POINTS = 400
+_SMALLEST_TYPE = 0.72
 _SYMBOL_GLYPHS = {"o": "●", "s": "■", "t1": "▲", "t": "▼", "d": "◆", "x": "\N{MULTIPLICATION X}", "+": "+"}
 
 
@@ -198,15 +199,13 @@ class Axes:
         self.series.append(series)
 
     def _fit_labels(self) -> None:
-        """One that is longer than its axis would run into its neighbour's. Its unit goes last."""
+        """One that is longer than its axis would run into its neighbour's."""
         metrics, area = QFontMetrics(QApplication.font()), self.item.getViewBox().size()
         for side, length in (("bottom", area.width()), ("left", area.height())):
-            text = metrics.elidedText(self._labels[side], Qt.TextElideMode.ElideMiddle, round(length) + 4)
-            text = text or self._labels[side][:1]  # With no label the axis would shrink, and so on for ever.
-            text = "" if side in self._hidden else text
+            text = "" if side in self._hidden else _fitted(self._labels[side], round(length) + 4)
             if text != self._shown_labels[side]:
                 self._shown_labels[side] = text
-                self.item.setLabel(side, html.escape(text))
+                self.item.setLabel(side, text)
                 self.item.showLabel(side, bool(text))
             self.item.getAxis(side).resizeEvent()  # Which centres the label.
         title = metrics.elidedText(self._title, Qt.TextElideMode.ElideMiddle, round(area.width()))
@@ -229,6 +228,21 @@ class Axes:
         self.item.titleLabel.setAttr("size", f"{font.pointSizeF():.1f}pt")
         self.item.titleLabel.setText(self.item.titleLabel.text)
         self._fit_labels()
+
+
+def _fitted(label: str, room: int) -> str:
+    """As HTML: in smaller type if need be, and then with fewer words. Its unit is the last to go."""
+    font, metrics = QApplication.font(), QFontMetrics(QApplication.font())
+    if metrics.horizontalAdvance(label) <= room or not label:
+        return html.escape(label)
+    name, bracket, unit = label.partition(" (")
+    shorter = [f"{name.split()[0]}{bracket}{unit}", unit.rstrip(")") or name[:1]]
+    text = next(
+        (each for each in (label, *shorter) if metrics.horizontalAdvance(each) * _SMALLEST_TYPE <= room),
+        shorter[-1],
+    )
+    scale = min(1.0, max(_SMALLEST_TYPE, 0.95 * room / metrics.horizontalAdvance(text)))
+    return f'<span style="font-size: {scale * font.pointSizeF():.1f}pt">{html.escape(text)}</span>'
 
 
 def _to_a_pixel(value: float, span: float) -> str:

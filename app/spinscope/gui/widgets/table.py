@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, Generic, TypeVar
 
-from PyQt6.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, Qt
+from PyQt6.QtCore import QAbstractTableModel, QEvent, QItemSelectionModel, QModelIndex, Qt
 from PyQt6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from spinscope.gui.qt_signal import new_signal
@@ -128,6 +128,11 @@ class Table(QTableView, Generic[Item]):
     def fit_height(self, most_rows: int) -> None:
         rows_height = min(len(self.items), most_rows) * self._down.defaultSectionSize()
         self.setFixedHeight(self._across.sizeHint().height() + rows_height + 2)
+
+    def changeEvent(self, event: QEvent | None) -> None:
+        super().changeEvent(event)
+        if event is not None and event.type() == QEvent.Type.FontChange and hasattr(self, "_fitted_to"):
+            self._fit_font()
 
     def _fit_font(self) -> None:
         metrics = self.fontMetrics()
