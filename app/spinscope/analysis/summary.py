@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
+from functools import cache
 from statistics import fmean, stdev
 from typing import TYPE_CHECKING, Any
 
@@ -100,13 +101,23 @@ def summary_of(run: ListedRun, progress: Callable[[int, int], None] | None = Non
     file = platformdirs.user_state_path("spinscope", False) / "summaries" / f"{name}.json"
     with suppress(InputError):
         kept = validated(_Kept, read_json(file), file)
-        if (kept.version, kept.stamp) == (VERSION, run.stamp):
+        if (kept.version, kept.stamp) == (_analysis_version(), run.stamp):
             return kept.summary
     summary = summarise(open_run(run.path, None, progress).snapshot(None, progress))
     with suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(file, _Kept(version=VERSION, stamp=run.stamp, summary=summary).model_dump_json().encode())
+        write_whole(
+            file,
+            _Kept(version=_analysis_version(), stamp=run.stamp, summary=summary).model_dump_json().encode(),
+        )
     return summary
+
+
+@cache
+def _analysis_version() -> str:
+    """A checkout's code changes between releases, and with it the answers."""
+    sources = Path(__file__).parents[1].rglob("*.py")
+    return f"{VERSION} {max((file.stat().st_mtime_ns for file in sources), default=0)}"
 
 
 def _known(**measured: tuple[float | None, float | None, float]) -> dict[str, Value]:

@@ -57,7 +57,8 @@ class NoticeBoard(QWidget):
         for notice, topic in wanted.items():
             if notice not in self._strips:
                 self._strips[notice] = self._strip(notice, topic)
-                self._stack.insertWidget(0 if notice.level == "alarm" else -1, self._strips[notice])
+                # The stack stands on its foot, so what goes by itself lies on top, where it moves no other.
+                self._stack.insertWidget(0 if topic == "info" else -1, self._strips[notice])
                 self._strips[notice].show()
                 if topic == "info":
                     self._fading.start(_INFO_MS)

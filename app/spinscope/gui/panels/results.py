@@ -23,8 +23,8 @@ from spinscope.gui.wording import setting_title, short_value
 # Each result's title, its decimals, and the width of its column in characters.
 _RESULTS = {
     "amplitude_nt": ("Found amplitude (nT)", 1, 22),
-    "start_ms": ("Found start (ms)", 3, 24),
-    "length_us": ("Found length (µs)", 0, 15),
+    "start_ms": ("Found start (ms)", 3, 28),
+    "length_us": ("Found length (µs)", 0, 20),
     "auc": ("AUC", 3, 5),
     "confidence": ("Confidence", 3, 9),
     "pulses": ("Pulses found", 0, 11),
