@@ -12,6 +12,8 @@ from spinscope.gui.panels.twin_box import TwinBox
 from spinscope.gui.state.context import Context
 from spinscope.gui.widgets.basics import Line, button, column, label, row, scrolling, set_look
 
+_NOT_OURS = "labscript holds the instruments: runs use none of these"
+
 
 class DeviceRow:
     def __init__(self, device: DeviceName, panel: "DevicesPanel") -> None:
@@ -70,7 +72,7 @@ class DevicesPanel(Panel):
         for device, each in self.rows.items():
             status = bench.status[device] if bench and serving else DeviceStatus()
             each.show(status, getattr(settings, device).simulated, not station.busy_with)
-        self.caption = station.busy_with
+        self.caption = station.busy_with or _NOT_OURS * settings.labscript.enabled
         self.manual.refresh()
         self.twins.setVisible(any(getattr(settings, device).simulated for device in DEVICES))
         self.twins.refresh()
