@@ -102,9 +102,10 @@ def expected_environments(settings: Settings, real_atoms: bool) -> list[tuple[fl
     if abs(mistuned_hz) > _OFFSET_SD_HZ:
         labs.append((0.3, replace(lab, offset_hz=mistuned_hz)))
         labs += [] if settings.calibration.mains_nt else [(0.1, replace(lab, mains=still))]
-    # Real atoms always have the quadratic shift.
-    surely_lab = settings.recovery.environment == "lab" or real_atoms or not settings.simulated
-    return labs if surely_lab else [*labs, paper]
+    if settings.recovery.environment == "lab":
+        return labs
+    # Real atoms have the quadratic shift, unless the lab has cancelled it with microwaves.
+    return [*labs, (0.02, paper[1]) if real_atoms or not settings.simulated else paper]
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from spinscope.sensor import rig as at
 from spinscope.sensor.rig import Rig
 from spinscope_physics.units import NT_PER_HZ
 
-_ENOUGH_TO_JUDGE = 10
+ENOUGH_TO_JUDGE = 10
 """With fewer shots, a poor fit may only mean that the search has not yet found the pulses."""
 _MOST_NOISE, _MOST_PURITY_NOISE, _MOST_WILD_SHARE = 0.33, 0.12, 0.2
 """No working rig scatters more than this in P or in the purity, or has more wild shots."""
@@ -45,8 +44,6 @@ class Misfit:
 def misfits(posterior: Posterior) -> list[Misfit]:
     """Reasons not to believe the best answer, however it compares with its rivals."""
     shots, rig = posterior.problem.shots, _fitted_rig(posterior)
-    if len(shots) < _ENOUGH_TO_JUDGE:
-        return []
     found = [
         Misfit(f"The rig looks uncalibrated: {sign}. {_CALIBRATE}", False)
         for sign in _signs_of_a_bad_rig(rig)
@@ -63,10 +60,24 @@ def misfits(posterior: Posterior) -> list[Misfit]:
         else:
             cause = f"{_CHECK_TEMPLATE} If the pulses are as expected, check the regions and the calibration."
         found.append(Misfit(f"Copies of the template do not explain the data. {cause}"))
+    elif shots.readings == 2 and rig.quadratic_hz and rig.polarisation_sd > _MOST_PURITY_NOISE:
+        found.append(
+            Misfit(
+                "N0 and the polarisation do not explain each other. Check "
+                "imaging.regions, and sensor.larmor_hz, "
+                "which sets the quadratic shift; or set recovery.environment = paper if the atoms have none."
+            )
+        )
     elif (centre_s := _misshapen_pulse_s(posterior)) is not None:
         message = (
             "The template does not explain the data: the pulse near "
             f"{centre_s * 1e3:.2f} ms has another shape."
+        )
+        found.append(Misfit(f"{message} {_CHECK_TEMPLATE}", False))
+    elif (centre_s := _overlap_s(posterior)) is not None:
+        message = (
+            "The template may not explain the data: it takes overlapping copies "
+            f"near {centre_s * 1e3:.2f} ms."
         )
         found.append(Misfit(f"{message} {_CHECK_TEMPLATE}", False))
     return found
@@ -77,7 +88,7 @@ def remarks(posterior: Posterior, pulses: Sequence[FoundPulse], wild: Sequence[i
     problem, rig = posterior.problem, _fitted_rig(posterior)
     shots, measurements = problem.shots, problem.shots.measurements
     offset = shots.readout_sign * (rig.readout_offset + rig.imbalance / 2)
-    if abs(offset) > _LARGEST_OFFSET and len(shots) >= _ENOUGH_TO_JUDGE:
+    if abs(offset) > _LARGEST_OFFSET and len(shots) >= ENOUGH_TO_JUDGE:
         yield (
             f"Every shot has a constant offset of {offset:+.2f} in its polarisation, which is not a signal. "
             "Check imaging.regions, the efficiencies in [imaging], and the readout pulse."
@@ -126,21 +137,18 @@ def _remarks_on_calibration(posterior: Posterior, rig: Rig) -> Iterator[str]:
         yield (
             "This rig has no calibration. "
             + (f"{effect}, which plain shots barely show. " if problem.rabi_clock else "")
-            + "Run spinscope calibrate, or set calibration.rabi_sigma if you know the Rabi frequency."
+            + (
+                "Set calibration.rabi_sigma to how well you know the Rabi "
+                "frequency, or run spinscope calibrate."
+            )
         )
 
 
 def _remarks_on_pulses(posterior: Posterior, pulses: Sequence[FoundPulse]) -> Iterator[str]:
-    """Enough copies, at odd sizes or on top of one another, can mimic most shapes."""
     problem, template = posterior.problem, posterior.problem.template
     if not pulses:
         return
     stretch = math.exp(posterior.best.log_stretches[0])
-    for before, after in pairwise(pulses):
-        if after.start_s - before.start_s < 0.9 * stretch * template.width_s:
-            where = f"The pulses at {before.start_s * 1e3:.3f} and {after.start_s * 1e3:.3f} ms overlap"
-            yield f"{where}, so the template may not explain the data. {_CHECK_TEMPLATE}"
-            break
     if not _USUAL_STRETCHES[0] < stretch < _USUAL_STRETCHES[1]:
         lengths = (
             f"{stretch * template.duration_s * 1e6:.0f} us, where "
@@ -157,8 +165,8 @@ def _remarks_on_pulses(posterior: Posterior, pulses: Sequence[FoundPulse]) -> It
         )
         setting = "calibration.polarity" if odd[0].amplitude_hz < 0 else "recovery.pulse_nt"
         yield f"The pulse at {odd[0].start_s * 1e3:.3f} ms is {sizes}. Check {setting}."
-    turn_rad = max(abs(pulse.amplitude_hz) for pulse in pulses) * _peak_turn_rad_per_hz(posterior) * stretch
-    if turn_rad > _OVERDRIVEN_RAD and problem.shots.measurements.kind != "ramsey":
+    turn_rad = max(abs(pulse.amplitude_hz) for pulse in pulses) * _peak_turn_rad_per_hz(posterior, stretch)
+    if turn_rad > _OVERDRIVEN_RAD and problem.rabi_clock:
         yield (
             f"The sensor is over-driven: one pulse turns the spin by {turn_rad:.1f} "
             "rad. The list allows for that, "
@@ -166,11 +174,23 @@ def _remarks_on_pulses(posterior: Posterior, pulses: Sequence[FoundPulse]) -> It
         )
 
 
-def _peak_turn_rad_per_hz(posterior: Posterior) -> float:
-    """At the dressing that suits the template best."""
-    template = posterior.problem.template
-    samples = template.field_hz(np.linspace(0, template.duration_s, 128)) / template.amplitude_hz
-    return float(2 * np.pi * np.abs(np.fft.rfft(samples, 1024)).max() * template.duration_s / 127)
+def _peak_turn_rad_per_hz(posterior: Posterior, stretch: float) -> float:
+    """In the plain shot that suits the pulse best."""
+    template, frequencies_hz = (
+        posterior.problem.template,
+        np.unique(posterior.problem.shots.measurements.positions),
+    )
+    time_s = np.linspace(0, template.duration_s, 128)
+    spectrum = np.exp(2j * np.pi * stretch * np.outer(frequencies_hz, time_s)) @ template.field_hz(time_s)
+    return float(2 * np.pi * stretch * time_s[1] * np.abs(spectrum).max() / template.amplitude_hz)
+
+
+def _overlap_s(posterior: Posterior) -> float | None:
+    """Enough copies on top of one another can mimic most shapes."""
+    best, template = posterior.best, posterior.problem.template
+    centres_s = np.sort(best.centres_s[0, posterior.chance_of_each() > 0.5])
+    close = np.diff(centres_s) < template.width_s * math.exp(best.log_stretches[0])
+    return float(centres_s[close.argmax()]) if close.any() else None
 
 
 def _misshapen_pulse_s(posterior: Posterior) -> float | None:

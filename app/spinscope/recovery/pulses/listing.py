@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import erf
 
 from spinscope.recovery.measurements import Measurements
-from spinscope.recovery.pulses.diagnosis import misfits, remarks
+from spinscope.recovery.pulses.diagnosis import ENOUGH_TO_JUDGE, misfits, remarks
 from spinscope.recovery.pulses.posterior import Posterior, infer
 from spinscope.recovery.pulses.pulse_prior import weigh_scales
 from spinscope.recovery.result import FoundPulse, Progress, Recovery
@@ -19,12 +19,14 @@ from spinscope.sensor import rig as at
 from spinscope.settings.schema import Settings
 from spinscope_physics.units import NT_PER_HZ
 
-LISTED_CHANCE = 0.6
+LISTED_CHANCE = 0.8
 SURE = 0.9
 """A result that is less sure than this says so."""
-_WEAKEST_WORTH_A_WORD = 0.15
+_WEAKEST_WORTH_A_WORD = 0.2
 """With no pulse found, a detection limit above this share of the expected pulse is a warning."""
 _SET_ASIDE = 0.1
+_MODEL_ERRORS = np.array([0.001, 0.003, 0.002])
+"""The sensor model's own, in the start, amplitude and length, as shares of the length or the amplitude."""
 _FOUND_SIGMAS = 1.3
 """A pulse at the detection limit is found nine times in ten, at all but the worst tenth of the times."""
 
@@ -42,7 +44,8 @@ def verdict_on(posterior: Posterior) -> Verdict:
     found = misfits(posterior)
     listed = (posterior.chance_of_each() >= LISTED_CHANCE) & (not any(each.voids_list for each in found))
     chance = 0.0 if found else posterior.chance_of_exactly(listed)
-    return Verdict(listed, chance, tuple(each.message for each in found))
+    named = found if len(posterior.problem.shots) >= ENOUGH_TO_JUDGE else []
+    return Verdict(listed, chance, tuple(each.message for each in named))
 
 
 def with_listing(
@@ -145,5 +148,6 @@ def _pulse(posterior: Posterior, index: int) -> FoundPulse:
     shares = posterior.probabilities[rows] / posterior.probabilities[rows].sum()
     means = values @ shares
     start_s, amplitude_hz, duration_s = means.tolist()
-    sigmas = np.sqrt((variances + (values - means[:, None]) ** 2) @ shares).tolist()
+    spreads = np.sqrt((variances + (values - means[:, None]) ** 2) @ shares)
+    sigmas = np.hypot(spreads, _MODEL_ERRORS * means[[2, 1, 2]]).tolist()
     return FoundPulse(start_s, amplitude_hz, sigmas[0], sigmas[1], duration_s, sigmas[2])

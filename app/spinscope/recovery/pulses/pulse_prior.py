@@ -9,11 +9,13 @@ from scipy.special import gammaln
 from spinscope_physics.arrays import Floats, Indices
 
 USUAL_SCALE_SD = 0.16
-_AS_EXPECTED, _ALIKE, _UNRELATED = 0.8, 0.14, 0.06
+_AS_EXPECTED, _ALIKE, _UNRELATED = 0.72, 0.22, 0.06
 """The chances that the pulses have the template's size, that they share another, and that each has its own.
 """
-_ANY_LOG_SCALE_SD, _POSITIVE_SHARE = 1.0, 0.6
-_USUAL_STRETCH_SD, _ANY_STRETCH_SD, _USUAL_STRETCH_SHARE = 0.08, 0.5, 0.8
+_ANY_LOG_SCALE_SD, _POSITIVE_SHARE = 1.2, 0.6
+_FAINTEST_SHARE, _FAINT_PENALTY = 0.06, 15.0
+"""A pulse under this share of the strongest is far more likely an error of the template or the model."""
+_USUAL_STRETCH_SD, _ANY_STRETCH_SD, _USUAL_STRETCH_SHARE = 0.05, 0.4, 0.75
 """Of the log of the length over the template's."""
 _EACH_COUNT, _USUAL_COUNTS, _EACH_FURTHER = 0.22, 3, 0.35
 """Every number of pulses up to three is as likely. Each further pulse multiplies the chance by the last."""
@@ -61,7 +63,13 @@ def weigh_scales(scales: Floats, present: NDArray[np.bool_]) -> tuple[Floats, Fl
     diagonal = to_one + to_mean + np.where(present, 1 / (0.2 + np.abs(scales)) ** 2, 1.0)
     ties = to_mean[:, :, None] * (present / np.maximum(count, 1))[:, None, :]
     precision = diagonal[:, :, None] * np.eye(scales.shape[1]) - ties
-    return log_density, to_one * (1 - scales) + to_mean * (mean - scales), precision
+    sizes = np.abs(scales)
+    faint = present & (sizes < _FAINTEST_SHARE * sizes.max(axis=1, initial=0.0, keepdims=True))
+    return (
+        log_density - _FAINT_PENALTY * faint.sum(axis=1),
+        to_one * (1 - scales) + to_mean * (mean - scales),
+        precision,
+    )
 
 
 def _log_any(scales: Floats) -> Floats:
