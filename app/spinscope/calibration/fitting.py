@@ -65,6 +65,11 @@ class Fit:
         value, sigma = self.measure(of)
         return Quantity(name=name, value=value, sigma=sigma, unit=unit)
 
+    def noise(self, name: str, of: Callable[[Estimate], float], unit: str) -> Quantity:
+        """A noise is known to a factor. The uncertainty given is the larger one, upward."""
+        size = self.quantity(name, of, unit)
+        return size.replace(sigma=size.value * math.expm1(size.sigma / size.value))
+
 
 def refit(start: Fit, observations: Sequence[Observation]) -> Fit:
     """The nearest optimum, so `start` must put each new shot on the right fringe."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import fmean
 
 from spinscope.calibration.estimate import DriveChains, full_drive_hz
 from spinscope.calibration.findings import Quantity, Value
@@ -105,7 +106,12 @@ class Rabi(Step):
         loss = compression * (top_hz / gain) ** 2
         gain_sigma = math.hypot(gain_sigma, 0.5 * gain * loss**2)
         compression_sigma = math.hypot(compression_sigma, 1.5 * compression * loss)
-        doubts = [math.hypot(doubt, 0.2 * loss**2) for doubt in _doubts(fit, settings)]
+        # A bias d adds d^2 / (2 f) to the Rabi frequency f. What no shot saw of d^2 is known only to a half.
+        unseen_hz2 = fmean(fit.bias_hz[each][1] ** 2 for each in own if each in fit.bias_hz)
+        doubts = [
+            math.hypot(doubt, 0.2 * loss**2, 0.5 * unseen_hz2 / (2 * (share * top_hz) ** 2))
+            for share, doubt in zip(_SHARES, _doubts(fit, settings), strict=True)
+        ]
         doubt, jitter = max(doubts), fit.estimate.rig.rabi_jitter
         allowed = max(_WORST_STRETCH_STEPS / settings.grid.points, _WORST_JITTERS * jitter)
         values: dict[str, Value] = {

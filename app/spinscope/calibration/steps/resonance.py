@@ -107,21 +107,16 @@ class Resonance(Step):
         # The fit lets each scan start from a fresh bias. If the drift runs on through them, less is averaged.
         rig, order = fit.estimate.rig, np.arange(len(fit.observations), dtype=np.float64)
         sigma_hz = max(sigma_hz, math.sqrt(bias_covariance(rig, np.abs(order[:, None] - order)).mean()))
-        memory, (_, log_sigma) = (
-            rig.bias_memory_shots,
-            fit.measure(lambda e: math.log(e.rig.bias_memory_shots)),
-        )
         quantities = (
             _resonance(offset_hz, sigma_hz, settings),
-            fit.quantity("Bias drift", lambda found: found.rig.bias_sd_hz, "Hz"),
-            # It is known only to a factor, so the error upward is the larger.
-            Quantity(name="Its memory", value=memory, sigma=memory * math.expm1(log_sigma), unit="shots"),
+            fit.noise("Bias drift", lambda found: found.rig.bias_sd_hz, "Hz"),
+            fit.noise("Its memory", lambda found: found.rig.bias_memory_shots, "shots"),
         )
         values: dict[str, Value] = {
             "calibration.larmor_offset_hz": offset_hz,
             "calibration.larmor_sigma_hz": sigma_hz,
             "calibration.bias_sd_hz": rig.bias_sd_hz,
-            "calibration.bias_memory_shots": memory,
+            "calibration.bias_memory_shots": rig.bias_memory_shots,
         }
         return Conclusion(
             quantities,

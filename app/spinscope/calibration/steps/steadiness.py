@@ -32,7 +32,7 @@ class Steadiness(Step):
         contrast = fit.quantity("Contrast", lambda found: found.rig.contrast)
         spread, spread_sigma = _spread(fit)
         quantities = (
-            fit.quantity("Jitter", lambda found: 100 * found.rig.rabi_jitter, "%"),
+            fit.noise("Jitter", lambda found: 100 * found.rig.rabi_jitter, "%"),
             Quantity(name="Spread across the cloud", value=100 * spread, sigma=100 * spread_sigma, unit="%"),
             contrast,
         )
@@ -53,7 +53,7 @@ def steady_cycles(fit: Fit) -> float:
 
 
 def _spread(fit: Fit) -> tuple[float, float]:
-    """The fit has its square, which noise may take below zero. Of two unequal errors, this is the larger."""
+    """The fit has its square, which noise may take below zero. The error given is that of the worse side."""
     variance, sigma = fit.measure(lambda found: found.rig.rabi_spread2)
-    low, middle, high = (math.sqrt(max(max(variance, 0.0) + n * sigma, 0.0)) for n in (-1, 0, 1))
-    return middle, max(middle - low, high - middle)
+    lowest, low, middle, high = (math.sqrt(max(max(variance, 0.0) + n * sigma, 0.0)) for n in (-2, -1, 0, 1))
+    return middle, max((middle - lowest) / 2, middle - low, high - middle)
