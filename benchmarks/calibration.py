@@ -101,6 +101,12 @@ def errors(report: Report, rig: FastRig, settings: Settings) -> dict[str, list[t
     return found
 
 
+def exact(settings: Settings) -> Settings:
+    """The same noise on a rig whose gains are the defaults. A run on it shows the method's own limit."""
+    preset = "lab" if settings.twin.preset == "uncalibrated" else settings.twin.preset
+    return with_values(settings, {"twin.preset": preset, "twin.rabi_error": 0.0})
+
+
 def describe_run(settings: Settings, folder: Path) -> str:
     snapshot = open_run(acquire(settings, folder)).snapshot()
     assert snapshot.score is not None and snapshot.score.auc is not None and snapshot.truth is not None
@@ -137,6 +143,7 @@ def main() -> None:
             line += "".join(f", {s.key} POOR: {s.note}" for s in report.steps if s.verdict == "poor")
             if not options.quick:
                 line += f", {describe_run(calibrated, Path(scratch, 'run'))}"
+                line += f" (needing no calibration: {describe_run(exact(settings), Path(scratch, 'exact'))})"
         print(line, flush=True)
         complete += report.complete
         shots.append(report.shots)

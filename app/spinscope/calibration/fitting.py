@@ -6,7 +6,7 @@ Gauss-Newton step in the apparatus, and a Newton step in the noise toward the gr
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _MOST_ROUNDS = 24
 _FULL_ROUNDS = 3
 """After these the steps are halved, which ends the see-saw between a bias and its mirror image."""
 _SETTLED_SIGMAS = 0.15
+_MOST_LOG_VARIANCE = 0.2
+"""A noise that is less well known than this was not seen at all, and the shots bound it from above."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,19 @@ def refit(start: Fit, observations: Sequence[Observation]) -> Fit:
         if problem.step(1.0 if number < _FULL_ROUNDS else 0.5, noise=number > 0) < _SETTLED_SIGMAS and number:
             break
     return problem.result()
+
+
+def with_doubt_of_the_noise(fit: Fit) -> Fit:
+    """With the errors for each noise's mean square, which exceeds the likeliest if few shots felt it."""
+    vector = fit.estimate.vector()
+    vector[NOISE] *= np.exp(
+        np.minimum(np.diag(fit.covariance)[NOISE] / vector[NOISE] ** 2, _MOST_LOG_VARIANCE)
+    )
+    problem = _Problem(replace(fit, estimate=fit.estimate.with_vector(vector)), fit.observations)
+    problem.step(0.0, noise=False)
+    covariance = problem.result().covariance
+    covariance[NOISE, NOISE] = fit.covariance[NOISE, NOISE]
+    return replace(fit, covariance=covariance)
 
 
 def surprise(fit: Fit, other: Observation) -> float:

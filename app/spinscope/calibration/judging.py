@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from spinscope.calibration.findings import Series
-from spinscope.calibration.fitting import Fit, Observation, refit, surprise
+from spinscope.calibration.fitting import Fit, Observation, refit, surprise, with_doubt_of_the_noise
 from spinscope.calibration.predictor import predict
 from spinscope.calibration.steps.base import BIAS, Point, Scan
 
@@ -28,6 +28,7 @@ def take_in(start: Fit, earlier: Sequence[Observation], shots: Shots, planned: i
         return start, f"Only {len(shots)} of {planned} images could be counted."
     try:
         fit = _without_outliers(_climb(start, earlier, shots), max(1, planned // _SHOTS_AN_OUTLIER))
+        fit = with_doubt_of_the_noise(fit)
     except (np.linalg.LinAlgError, OverflowError, ValueError):
         return start, "The fit does not converge."
     surprises = [fit.surprises[each] for each in shots if each in fit.surprises]
