@@ -78,10 +78,11 @@ class LabscriptPlayer:
             folder = Path(self._runmanager.call("get_shot_output_folder"))
             # BLACS may have run it since the run paused or was aborted.
             earlier = self._tagged(tag, _recent_files(folder))
-            if done := self._finished(attempt, earlier):
-                return done
+            with suppress(InputError):  # Frames that still cannot be read are taken again.
+                if done := self._finished(attempt, earlier):
+                    return done
             self._engage(attempt, tag)
-            return self._await(attempt, tag, folder, [file.path for file in earlier], on_phase)
+            return self._await(attempt, tag, folder, earlier, on_phase)
         except (RunmanagerError, InputError) as problem:
             raise NeedsAttentionError(str(problem)) from None
 
@@ -118,23 +119,30 @@ class LabscriptPlayer:
         self._runmanager.call("engage")
 
     def _await(
-        self, attempt: Attempt, tag: str, folder: Path, earlier: list[Path], on_phase: Callable[[Phase], None]
+        self,
+        attempt: Attempt,
+        tag: str,
+        folder: Path,
+        earlier: list[ShotFile],
+        on_phase: Callable[[Phase], None],
     ) -> AttemptData:
         """runmanager and BLACS report nothing to us, so each stage of the file has a deadline."""
         lab, path, stage, since = self._lab, None, Stage.WRITTEN, time.monotonic()
         waits_s = {Stage.WRITTEN: lab.compile_timeout_s, Stage.COMPILED: lab.shot_timeout_s}
         # Asked again, for midnight or another Engage may have moved it.
         folders = {folder, Path(self._runmanager.call("get_shot_output_folder"))}
+        old = {file.path for file in earlier}
+        may_yet_run = [file.path for file in earlier if file.stage < Stage.IMAGED]
         while True:
             overdue = time.monotonic() - since > waits_s.get(stage, lab.frames_timeout_s)
             likely = [path] if path else [file for each in folders for file in _recent_files(each)]
-            files = self._tagged(tag, [*earlier, *likely])
+            files = self._tagged(tag, [*may_yet_run, *(each for each in likely if each not in old)])
             if done := self._finished(attempt, files):
                 return done
-            newest = next((file for file in files if file.path not in earlier), None)
+            newest = next((file for file in files if file.path not in old), None)
             path = path if newest is None else newest.path
             # BLACS takes a file back a stage when a device fails, and then pauses its queue.
-            if newest is not None and max(newest.stage, Stage.COMPILED * (stage > Stage.WRITTEN)) != stage:
+            if newest is not None and newest.stage != stage:
                 stage, since = newest.stage, time.monotonic()
                 on_phase(Phase.PLAYING if stage is Stage.COMPILED else Phase.IMAGING)
             elif overdue and stage >= Stage.RUN:

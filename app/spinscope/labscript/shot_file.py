@@ -5,6 +5,7 @@ during which the file changed does not count.
 """
 
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ from spinscope.files.shot_images import ShotImages, ShotLoader
 from spinscope_images.hdf5 import attributes_of, own_group
 
 Stamp = tuple[int, int]
+_MID_WRITE_S = 1.0
+"""A file that changed so lately and makes no sense is between two writes, and not damaged."""
 FAILED = "labscript marked it as a failed shot: the camera did not give every frame"
 
 
@@ -64,6 +67,11 @@ def stamp_of(path: Path) -> Stamp:
     except OSError:
         return 0, 0
     return status.st_mtime_ns, status.st_size
+
+
+def seconds_since(stamp: Stamp) -> float:
+    """A time in the future, from another computer's clock, counts as long ago too."""
+    return abs(time.time() - stamp[0] / 1e9)
 
 
 def shot_paths(folder: Path) -> list[Path]:
@@ -117,10 +125,14 @@ def _unchanged(path: Path) -> Iterator[Stamp]:
     stamp = stamp_of(path)
     try:
         yield stamp
+        sound = True
+    except AmbiguousOrderError:
+        raise
     except InputError:
-        if stamp_of(path) == stamp:
+        if stamp_of(path) == stamp and seconds_since(stamp) > _MID_WRITE_S:
             raise
-    if stamp_of(path) != stamp:
+        sound = False
+    if not sound or stamp_of(path) != stamp:
         raise FileChangedError(f"{path}: is being written")
 
 

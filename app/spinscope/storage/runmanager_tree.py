@@ -192,7 +192,7 @@ class RunmanagerTree:
         self._waiting = {file.path: file for file in files if file.path not in self._taken}
 
     def _has_rested(self, stamp: shot_file.Stamp) -> bool:
-        return abs(time.time() - stamp[0] / 1e9) > self._given.labscript.frames_timeout_s
+        return shot_file.seconds_since(stamp) > self._given.labscript.frames_timeout_s
 
     def _entry_for(self, file: ShotFile) -> _Entry:
         settings = self._settings or self._given

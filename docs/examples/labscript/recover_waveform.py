@@ -62,7 +62,7 @@ for result in spinscope("replay", *replay_arguments, "--method", METHOD):
     run.save_result("pulses", len(result["pulses"]))
     run.save_result("confidence", np.nan if result["confidence"] is None else result["confidence"])
 
-    plt.figure("Recovered waveform")
+    plt.figure()
     plt.plot(1e3 * np.array(result["time_s"]), result["field_nt"])
     plt.xlabel("time (ms)")
     plt.ylabel("field (nT)")
