@@ -56,7 +56,7 @@ def save_frames(path, frames, names=("atoms", "probe", "dark"), orientation="sid
 
 
 class StandInLab:
-    """`faults` are met one for each Engage: "compile", "blacs", "lost frame", "no frames", or None."""
+    """`faults` are met one for each Engage: "compile", "blacs", "lost frame", "no frames", "damage"."""
 
     def __init__(self, folder):
         self.day = folder / "sense" / "2026" / "01" / "05"
@@ -139,6 +139,8 @@ class StandInLab:
             self.held.append(path)
         elif fault == "no frames":
             run_shot(path)
+        elif fault == "damage":
+            save_frames(run_shot(path), [np.zeros((9, 9)), np.zeros((9, 8)), np.zeros((9, 9))])
         else:
             self.play(path, lost=fault == "lost frame")
 
