@@ -1,0 +1,1 @@
+"""The real labscript suite, with the twin behind a mock camera, driven by Spinscope."""
