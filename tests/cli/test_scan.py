@@ -1,3 +1,4 @@
+import csv
 import json
 
 import pytest
@@ -128,3 +129,14 @@ def test_a_damaged_scan_file_is_named(tmp_path, capsys, change, cause):
     file.write_text(json.dumps(json.loads(file.read_text()) | change))
     outcome = invoke(capsys, "scan", "--resume", tmp_path)
     assert (outcome.code, "scan.json" in outcome.err, cause in outcome.err) == (2, True, True), outcome.err
+
+
+def test_a_scan_is_exported_point_by_point_and_as_one_table(tmp_path, capsys):
+    over = ("--over", "signal.pulses_ms=2", "--shots", 2, "--seed", 3)
+    taken = invoke(capsys, "scan", "--out", tmp_path / "scan", *over, "--json").record
+    assert invoke(capsys, "export", tmp_path / "scan").code == 0
+    [row] = csv.DictReader((tmp_path / "scan-export" / "results.csv").read_text().splitlines())
+    assert (float(row["signal.pulses_ms"]), float(row["rmse_nt"])) == (2, taken["rmse_nt"])
+    assert (tmp_path / "scan-export" / "point-0001" / "report.pdf").exists()
+    (tmp_path / "results.csv").write_text("mine")
+    assert "is no export" in invoke(capsys, "export", tmp_path / "scan", "--out", tmp_path).err

@@ -114,6 +114,19 @@ def test_watch_opens_the_run_with_values_for_this_window_alone(saved_run, no_ins
     assert lambdas == [3] and not (saved_run / "analysis.json").exists()
 
 
+def test_watch_on_a_folder_of_runs_opens_the_newest(saved_run, no_instruments, at_the_window):
+    paths = []
+
+    def act(window):
+        if view := window.context.viewer.view:
+            paths.append(view.path)
+            window.close()
+        return view
+
+    assert at_the_window(["watch", str(saved_run.parent)], act).exit_code == 0
+    assert paths == [saved_run.resolve()]
+
+
 def test_watch_refuses_a_folder_that_is_no_run(tmp_path):
     with pytest.raises(InputError, match="is not a run"):
         CliRunner().invoke(app, ["watch", str(tmp_path)], catch_exceptions=False)

@@ -61,7 +61,7 @@ def draw_report(snapshot: Snapshot, source: RunSource) -> Figure:
     plots.draw_roc(figure.add_subplot(cells[1, 1]), snapshot)
     plots.draw_populations(figure.add_subplot(cells[2, 0]), snapshot)
     plots.draw_clouds(figure.add_subplot(cells[2, 1]), snapshot, source)
-    _write_facts(figure, _LEFT, "Result", result_lines(snapshot), width=42)
+    _write_facts(figure, _LEFT, "Result", result_lines(snapshot), width=46)
     _write_facts(figure, 0.47, "Provenance", provenance_lines(snapshot), width=50)
     _write_warnings(figure, snapshot.warnings)
     return figure
