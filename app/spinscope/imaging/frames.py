@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from spinscope.imaging.blocks import Mask, binned, block_size
 from spinscope.imaging.camera_offset import Offset, camera_offset
 from spinscope.imaging.clipping import clip_level, is_noisy
-from spinscope.imaging.stamps import find_stamps
 from spinscope_physics.arrays import Pixels
 
 _SMALLEST_SIDE = 8
@@ -49,6 +48,9 @@ class Frames:
     @cached_property
     def stamped(self) -> Mask | None:
         """The pixels on or beside burnt-in writing, if there is any."""
+        # Imported here, so that the window opens before numba has loaded.
+        from spinscope.imaging.stamps import find_stamps
+
         frames = _alike(self.atoms, self.probe, self.dark)
         return find_stamps(frames, frames[1])
 
