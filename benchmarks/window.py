@@ -35,10 +35,10 @@ def watch(application):
     from PyQt6.QtCore import QTimer
     window = next(each for each in application.topLevelWidgets() if hasattr(each, "desk"))
     window.repaint()
-    print(time.time(), time.process_time(), flush=True)
+    os.write(1, f"{time.time()} {time.process_time()} ".encode())
     def check():
         if window.desk.up_to_date:
-            print(time.time(), time.process_time(), flush=True)
+            os.write(1, f"{time.time()} {time.process_time()} ".encode())
             os._exit(0)
         QTimer.singleShot(5, check)
     QTimer.singleShot(0, check)
