@@ -51,6 +51,8 @@ class Shots:
         self.distinct = np.array([places[key] for key in keys], dtype=np.intp)
         shots = [played[first] for first in np.unique(self.distinct, return_index=True)[1]]
         self.model = SensorModel(shots, settings, harmonics=expected.mains.harmonics)
+        self.reach_rad = max(float(np.median(self.model.dressings[:, 1])), 1.0)
+        """A usual shot's last Rabi phase, or for an echo its furthest."""
         self.prior = rig_prior(measurements, self.model, settings)
         # A carrier is only ever retuned to follow the bias.
         self._followed_hz = np.array([shot.carrier_offset_hz for shot in shots])

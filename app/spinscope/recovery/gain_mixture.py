@@ -12,6 +12,7 @@ import numpy as np
 
 from spinscope.recovery.comparison import Comparison, Shots
 from spinscope.recovery.likelihood import judge_errors
+from spinscope.recovery.rig_prior import JITTER
 from spinscope.sensor import rig as at
 from spinscope.sensor.model import Response
 from spinscope_physics.arrays import Floats
@@ -21,22 +22,21 @@ _REACH_SIGMAS, _SPACING_RAD = 2.7, 0.6
 """The gains span this many s.d. either way, this far apart in a usual shot's last Rabi phase."""
 _BLUR = 0.5
 """Each stands for a Gaussian of this many spacings, so that together they make a smooth one."""
-_JITTER = at.RABI_JITTER - at.NOISES.start
 
 
 def compare_by_gain(
     shots: Shots, environments: np.ndarray, departures: Floats, log_noises: Floats, signals_hz: Floats
 ) -> Comparison:
     """As `Shots.compare`, with a row for each gain of each measurement."""
-    jitters, guesses = np.exp(log_noises[:, _JITTER]), len(environments)
-    phase_rad = jitters.max() * np.median(shots.model.dressings[:, 1])
+    jitters, guesses = np.exp(log_noises[:, JITTER]), len(environments)
+    phase_rad = jitters.max() * shots.reach_rad
     count = int(np.clip(math.ceil(2 * _REACH_SIGMAS * phase_rad / _SPACING_RAD), 7, MOST_GAINS))
     sigmas = np.linspace(-_REACH_SIGMAS, _REACH_SIGMAS, count)
     blur = _BLUR * (sigmas[1] - sigmas[0])
     spread, noises = departures.repeat(count, axis=0), log_noises.repeat(count, axis=0)
     per_departure = shots.prior.directions[at.RABI_SCALE, at.RABI_SCALE]
     spread[:, at.RABI_SCALE] += np.outer(jitters, sigmas).ravel() / per_departure
-    noises[:, _JITTER] += math.log(blur)
+    noises[:, JITTER] += math.log(blur)
     each = shots.compare(environments.repeat(count), spread, noises, signals_hz.repeat(count, axis=0))
 
     def as_rows(array: Floats) -> Floats:
@@ -59,7 +59,7 @@ def compare_by_gain(
     # tangent.
     tangents = each.by_departure[..., at.RABI_SCALE] * (jitters.repeat(count) / per_departure)[:, None, None]
     errors, scatter = each.errors + tangents * np.tile(sigmas, guesses)[:, None, None], each.scatter
-    scatter[:, :, _JITTER] += (1 - blur**2) * tangents[..., :, None] * tangents[..., None, :]
+    scatter[:, :, JITTER] += (1 - blur**2) * tangents[..., :, None] * tangents[..., None, :]
     return Comparison(
         as_rows(errors),
         as_rows(scatter),

@@ -8,9 +8,9 @@ import numpy as np
 
 from spinscope.grid import Grid
 from spinscope.recovery.measurements import Measurements
+from spinscope.recovery.pulses.inference import infer
 from spinscope.recovery.pulses.information import expected_information, is_sure
 from spinscope.recovery.pulses.listing import unsuitable_template
-from spinscope.recovery.pulses.posterior import infer
 from spinscope.recovery.pulses.search import pulse_columns
 from spinscope.recovery.rig_prior import expected_environments, field_noise_rad_per_hz, plain_reach_rad
 from spinscope.recovery.template import template_of

@@ -13,8 +13,8 @@ from spinscope.recovery.likelihood import FREEDOM, add_noise_terms, judge_errors
 from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.pulses.diagnosis import misfits
 from spinscope.recovery.pulses.estimator import mean_waveform_hz
+from spinscope.recovery.pulses.inference import infer
 from spinscope.recovery.pulses.listing import unsuitable_template
-from spinscope.recovery.pulses.posterior import infer
 from spinscope.recovery.pulses.problem import Problem
 from spinscope.recovery.result import Progress, Recovery
 from spinscope.recovery.transforms import refuse_too_many, sample_fields

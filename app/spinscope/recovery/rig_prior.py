@@ -14,6 +14,11 @@ from spinscope_physics.arrays import Floats
 from spinscope_physics.mains import Mains
 from spinscope_physics.units import NT_PER_HZ
 
+BIAS, JITTER, FIELD_NOISE = (
+    place - at.NOISES.start for place in (at.BIAS_SD, at.RABI_JITTER, at.FIELD_NOISE)
+)
+"""Their places among the noises."""
+
 # How far labs stray from the settings, as standard deviations.
 _MAINS_SD_HZ = (300.0, 50.0, 130.0, 25.0, 80.0, 15.0, 25.0)
 """By harmonic. Two labs' published fields differ by about this much."""

@@ -5,8 +5,9 @@ import numpy as np
 from spinscope.grid import Grid
 from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.pulses.guesses import UNEXPLAINED
+from spinscope.recovery.pulses.inference import infer
 from spinscope.recovery.pulses.listing import unsuitable_template
-from spinscope.recovery.pulses.posterior import Posterior, infer
+from spinscope.recovery.pulses.posterior import Posterior
 from spinscope.recovery.result import Progress, Recovery
 from spinscope.recovery.transforms import refuse_too_many
 from spinscope.sensor import rig as at

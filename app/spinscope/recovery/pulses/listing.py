@@ -10,7 +10,8 @@ from scipy.special import erf
 
 from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.pulses.diagnosis import ENOUGH_TO_JUDGE, misfits, remarks
-from spinscope.recovery.pulses.posterior import Posterior, infer
+from spinscope.recovery.pulses.inference import infer
+from spinscope.recovery.pulses.posterior import Posterior
 from spinscope.recovery.pulses.pulse_prior import weigh_scales
 from spinscope.recovery.result import FoundPulse, Progress, Recovery
 from spinscope.recovery.template import template_of
@@ -19,7 +20,7 @@ from spinscope.sensor import rig as at
 from spinscope.settings.schema import Settings
 from spinscope_physics.units import NT_PER_HZ
 
-LISTED_CHANCE = 0.8
+LISTED_CHANCE = 0.85
 SURE = 0.9
 """A result that is less sure than this says so."""
 _WEAKEST_WORTH_A_WORD = 0.2

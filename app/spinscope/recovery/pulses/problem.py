@@ -13,14 +13,13 @@ from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.pulses.guesses import UNEXPLAINED, Guesses
 from spinscope.recovery.pulses.pulse_prior import log_prior_of_count, weigh_scales, weigh_stretches
 from spinscope.recovery.result import Progress
+from spinscope.recovery.rig_prior import FIELD_NOISE
 from spinscope.recovery.template import fringe_s, template_of
 from spinscope.sensor import rig as at
 from spinscope.sensor.cells import Cells
 from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
-JITTER, FIELD_NOISE = (place - at.NOISES.start for place in (at.RABI_JITTER, at.FIELD_NOISE))
-"""Their places among the noises."""
 _UNEXPLAINED_PRIOR, _SHOTS_TO_EXPLAIN = 0.3, 1.4
 """The chance that the search misses a signal falls by e for this many shots times the log of the trial
 starts.
@@ -50,6 +49,7 @@ class Problem:
         self.tolerance_s = self.fringe_s / 6
         """Two starts this close are the same start: 30 us for the paper's pulse."""
         self.margin_s = self.template.margin_s(self.grid)
+        self.gap_s = 3 * self.margin_s
         self.span_s = self.grid.duration_s - 2 * self.margin_s
         self.rabi_clock = float(measurements.kind not in ("echo", "ramsey"))
         """1 where the Rabi frequency keeps the time, and 0 where the generator's clock does."""
@@ -174,7 +174,7 @@ class Problem:
         present, centres_s = guesses.present, guesses.centres_s
         outside_s = (np.abs(centres_s - self.grid.duration_s / 2) - self.span_s / 2) * present
         pairs = np.triu(present[:, :, None] & present[:, None, :], 1)
-        gap_s = 3 * self.margin_s * np.exp(guesses.log_stretches)[:, None, None]
+        gap_s = self.gap_s * np.exp(guesses.log_stretches)[:, None, None]
         crowded_s = (gap_s - np.abs(centres_s[:, :, None] - centres_s[:, None, :])) * pairs
         trespass = np.maximum(np.hstack([outside_s, crowded_s.reshape(len(guesses), -1)]), 0) / (
             self.fringe_s / 12

@@ -12,6 +12,7 @@ import scipy.fft
 
 from spinscope.grid import Grid
 from spinscope.recovery.likelihood import judge_errors
+from spinscope.recovery.pulses.fit import distinct
 from spinscope.recovery.pulses.guesses import Guesses
 from spinscope.recovery.pulses.problem import Problem
 from spinscope.recovery.pulses.pulse_prior import log_prior_of_count
@@ -20,9 +21,13 @@ from spinscope.sensor import rig as at
 from spinscope.sensor.cells import Cells
 from spinscope_physics.arrays import Floats, Indices
 
+SEARCHED_PULSES, _MOST_PULSES = 3, 24
+"""Up to the first number are always tried, and more only while they help."""
+WORTH_FITTING = 7.0
+"""A guess is fitted if its rough log probability is within this of the best."""
+_FIT_WORK, _MOST_FITTED, _FEWEST_FITTED = 60_000, 40, 5
+"""The work is the guesses times the shots times the cells."""
 _TRIALS_A_FRINGE = 14
-ROUGHNESS = 0.15
-"""The linear model's error, as a share of the signal: from saturation, and from starts between the trials."""
 _BEAM_WORK, _WIDEST_BEAM, _NARROWEST_BEAM = 300_000, 100, 12
 """The work is the beam's width times the trials times the shots."""
 _NOISE_FREEDOM = 8.0
@@ -168,7 +173,27 @@ def valleys(costs: Floats) -> Indices:
     return np.flatnonzero(lowest)
 
 
-def beam_search(linear: Linear, trials: tuple[Floats, Floats], family: Family, keep: int) -> list[Guesses]:
+def promising_guesses(linear: Linear, families: tuple[Family, ...], share: float = 1.0) -> Guesses:
+    """The most promising guesses about a rig with no pulse. They get that share of the work of fitting."""
+    problem = linear.problem
+    problem.report_progress()
+    keep = max(int(share * np.clip(_FIT_WORK // problem.work, _FEWEST_FITTED, _MOST_FITTED)), 2)
+    trials = {stretch: linear.trials(stretch) for stretch in {family.stretch for family in families}}
+    levels = [
+        level for family in families for level in _beam_search(linear, trials[family.stretch], family, keep)
+    ]
+    if not levels:
+        return linear.guess.take(slice(0))
+    guesses = distinct(Guesses.joined(levels), problem)
+    wanted = guesses.log_evidence > guesses.log_evidence[0] - WORTH_FITTING
+    wanted[keep:] = False
+    # The rough scores favour more pulses than there are, for those take up the linear model's errors.
+    counts, firsts = np.unique(guesses.counts, return_index=True)
+    wanted[firsts[(counts < guesses.counts[0]) & ((counts <= 3) | (counts >= guesses.counts[0] - 2))]] = True
+    return guesses.take(wanted)
+
+
+def _beam_search(linear: Linear, trials: tuple[Floats, Floats], family: Family, keep: int) -> list[Guesses]:
     """For one pulse, two, and so on while they help: up to `keep` guesses, with rough log probabilities.
 
     Each pulse's scale is Gaussian and is integrated out, so adding one to a guess is a rank-one update.
@@ -186,7 +211,7 @@ def beam_search(linear: Linear, trials: tuple[Floats, Floats], family: Family, k
     occam, factors = np.zeros(1), np.zeros((1, 0, len(centres_s)), np.float32)
     places, scales = np.zeros((1, 0), np.intp), np.zeros((1, 0))
     free = np.ones((1, len(centres_s)), bool)
-    gap_s = 3 * problem.margin_s * family.stretch
+    gap_s = problem.gap_s * family.stretch
     found: list[Guesses] = []
     for count in range(1, most_pulses(shots) + 1):
         looseness, surplus = 1 + scale_sd**2 * norms, overlaps - scale * norms
@@ -230,12 +255,8 @@ def beam_search(linear: Linear, trials: tuple[Floats, Floats], family: Family, k
     return found
 
 
-SEARCHED_PULSES, MOST_PULSES = 3, 24
-"""Up to the first number are always tried, and more only while they help."""
-
-
 def most_pulses(shots: int) -> int:
-    return min(max(SEARCHED_PULSES, shots // 3), MOST_PULSES)
+    return min(max(SEARCHED_PULSES, shots // 3), _MOST_PULSES)
 
 
 def _firsts(places: Indices, cell: int) -> Indices:
