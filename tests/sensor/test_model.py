@@ -84,6 +84,7 @@ def test_it_matches_plain_matrices_far_into_the_non_linear_range(shot):
         (at.RABI_SCALE, 1e-4),
         (at.PI_HALF_SCALE, 1e-2),
         (at.RABI_SPREAD2, 5e-7),
+        (at.BIAS_SD, 2),
         (at.IMBALANCE, 1e-3),
         (at.ZERO_EXCESS, 1e-3),
         (at.READOUT_OFFSET, 1e-3),

@@ -25,6 +25,8 @@ class Comparison:
     """The readings less the model's."""
     scatter: Floats
     by_departure: Floats
+    by_noise: Floats
+    """[..., 2]: the mean's derivatives by the logs of the bias's s.d. and of the jitter, which dephase it."""
     response: Response
     owners: Indices
     """Each row's measurement."""
@@ -89,12 +91,16 @@ class Shots:
         by_departure = np.concatenate([response.by_rig @ self.prior.directions.T, by_bias], axis=-1)
         errors = readings_of(self._fractions, rigs[:, [at.CONTRAST]]) - response.mean[:, self.distinct]
         scatter = response.scatter[:, self.distinct]
+        dephasing = slice(at.BIAS_SD, at.RABI_JITTER + 1)
+        by_noise = response.by_rig[..., dephasing] * rigs[:, None, None, dephasing]
         if self.readings == 1:
             # With no N0 there is no second reading. Zeros, with a variance of one, leave every sum alone.
             errors[..., 1], scatter[..., 1, :], scatter[..., :, 1] = 0, 0, 0
-            by_departure[:, :, 1], response.by_field[:, :, 1] = 0, 0
+            by_departure[:, :, 1], by_noise[:, :, 1], response.by_field[:, :, 1] = 0, 0, 0
         whole = np.arange(len(self)), self.distinct, np.ones(errors.shape[:2]), np.zeros(len(rigs))
-        return Comparison(errors, scatter, by_departure[:, self.distinct], response, *whole)
+        return Comparison(
+            errors, scatter, by_departure[:, self.distinct], by_noise[:, self.distinct], response, *whole
+        )
 
     def values_hz(self, polarisations: Floats) -> Floats:
         """The model's P, in the form of `Measurements.values_hz`."""

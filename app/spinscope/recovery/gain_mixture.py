@@ -64,6 +64,7 @@ def compare_by_gain(
         as_rows(errors),
         as_rows(scatter),
         as_rows(each.by_departure),
+        as_rows(each.by_noise),
         replace(
             each.response,
             **{part.name: as_rows(getattr(each.response, part.name)) for part in fields(Response)},

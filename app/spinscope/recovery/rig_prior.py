@@ -26,7 +26,7 @@ _OFFSET_SD_HZ, _PI_HALF_SD, _DETECTION_SD, _READOUT_OFFSET_SD = 100.0, 0.01, 0.0
 _CONTRAST_SD, _UNSEEN_CONTRAST_SD = 0.12, 0.02
 """The second is for tables without N0, which cannot show the contrast."""
 _SPREAD2_SD = 0.002**2
-_TWIN_RABI_SD, _GUESSED_RABI_SD, WILD_RABI_SD = 2e-4, 3e-3, 0.015
+_TWIN_RABI_SD, _GUESSED_RABI_SD, WILD_RABI_SD = 5e-5, 3e-3, 0.015
 _SURPRISE_SHARE, _SURPRISE_WIDTH = 0.03, 8.0
 """Any of the rig's numbers may, with this chance, be off by this many times as much."""
 _SMALLEST_MODE_HZ = 2.0

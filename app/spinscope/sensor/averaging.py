@@ -57,6 +57,7 @@ def average_shots(
         for m in range(len(dressings)):
             own = steps[firsts[m] : firsts[m + 1]]
             gain_sd, biases, gains = _choose_nodes(rig, dressings[m, 0], dressings[m, 1])
+            trust = _trust_in_slopes(rig[at.BIAS_SD], dressings[m, 0], dressings[m, 1], biases)
             for first in range(0, biases * gains, LANES):
                 for n in range(LANES):
                     i, j = divmod(min(first + n, biases * gains - 1), gains)
@@ -67,7 +68,7 @@ def average_shots(
                 weights[:] = 0
                 for n in range(min(LANES, biases * gains - first)):
                     i, j = divmod(first + n, gains)
-                    weight = rules[biases, 1, i] * rules[gains, 1, j]
+                    weight = trust * rules[biases, 1, i] * rules[gains, 1, j]
                     spin, zero = spins.read_lane(work, n, slopes)
                     _detect(rig, spin, zero, weight, slopes, readings[first + n], by_rig[g, m])
                     for k in range(2):
@@ -79,6 +80,7 @@ def average_shots(
                 spins.add_field_slopes(own, history, weights, by_field[g, m])
             _summarise(readings, rules[biases], rules[gains], biases, gains, rig, gain_sd,
                        means[g, m], scatters[g, m], by_rig[g, m])  # fmt: skip
+            by_rig[g, m, :, at.BIAS_SD] *= trust
 
 
 @kernel
@@ -95,6 +97,16 @@ def _choose_nodes(rig: Floats, rabi_hz: float, reach_rad: float) -> tuple[float,
     bias_rad = reach_rad * rig[at.BIAS_SD] ** 2 / (2 * (rabi_hz**2 + rig[at.BIAS_SD] ** 2))
     blocks = min(math.ceil(gains * max(5.0, 2 + 7 * bias_rad) / LANES), _MOST_BLOCKS)
     return gain_sd, min(blocks * LANES // gains, _MOST_NODES), gains
+
+
+@kernel
+def _trust_in_slopes(bias_sd_hz: float, rabi_hz: float, reach_rad: float, nodes: int) -> float:
+    """From 1 to 0. A slow, long shot swings with the bias faster than the nodes can follow. Its true mean
+    then depends on nothing, and the slopes that the nodes give would be false information.
+    """
+    far_hz = 2 * bias_sd_hz
+    rad_a_sigma = reach_rad * bias_sd_hz * far_hz / (rabi_hz * math.hypot(rabi_hz, far_hz) + 1e-300)
+    return math.exp(-(min(rad_a_sigma / (2 * math.sqrt(nodes)), 2.0) ** 8))
 
 
 @kernel(fastmath=True)
@@ -160,6 +172,10 @@ def _summarise(
         for j in range(gains):
             first += gain_rule[1, j] * readings[i * gains + j, 0]
             second += gain_rule[1, j] * readings[i * gains + j, 1]
+        if biases > 1:
+            of_bias = bias_rule[1, i] * (bias_rule[0, i] ** 2 - 1) / rig[at.BIAS_SD]
+            by_rig[0, at.BIAS_SD] += of_bias * first
+            by_rig[1, at.BIAS_SD] += of_bias * second
         for j in range(gains):
             weight, of_gain = bias_rule[1, i] * gain_rule[1, j], (gain_rule[0, j] ** 2 - 1) / 2
             by_bias = first - mean[0], second - mean[1]
@@ -170,5 +186,7 @@ def _summarise(
                 for n in range(2):
                     scatter[0, k, n] += weight * by_bias[k] * by_bias[n]
                     scatter[1, k, n] += weight * by_gain[k] * by_gain[n] * jitter_share
+    for k in range(2):
+        by_rig[k, at.RABI_JITTER] = 2 * rig[at.RABI_JITTER] * by_rig[k, at.RABI_SPREAD2]
     mean[1] -= (1 - jitter_share) * within / (2 * rig[at.CONTRAST])
     by_rig[1, at.RABI_SPREAD2] -= per_variance * within / (2 * rig[at.CONTRAST])

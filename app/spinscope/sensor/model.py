@@ -36,7 +36,7 @@ class Response:
     scatter: Floats
     """[rig, shot, noise, reading, reading]: the covariance from each of the rig's `NOISES`."""
     by_rig: Floats
-    """[..., place in `Rig.vector`]: the mean's derivatives. Those by q and by the noises are left at zero."""
+    """[..., place in `Rig.vector`]: the mean's derivatives. That by q is left at zero."""
     by_field: Singles
     """[..., cell, 2]: the mean's derivative by the field. This is the shot's sensing function."""
 

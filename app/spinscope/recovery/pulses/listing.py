@@ -26,8 +26,13 @@ SURE = 0.9
 _WEAKEST_WORTH_A_WORD = 0.2
 """With no pulse found, a detection limit above this share of the expected pulse is a warning."""
 _SET_ASIDE = 0.1
-_MODEL_ERRORS = np.array([0.001, 0.003, 0.002])
-"""The sensor model's own, in the start, amplitude and length, as shares of the length or the amplitude."""
+_ECHO_ERRORS = np.array([0.001, 0.003, 0.002])
+"""The sensor model's own at an echo's reversals: in the start, amplitude and length, as shares of the last
+two.
+"""
+_BY_GAIN_WIDENING = 1.15
+"""With each shot's gain resolved, a fit takes the gain's curve for its tangent, and so is this much too sure.
+"""
 _FOUND_SIGMAS = 1.3
 """A pulse at the detection limit is found nine times in ten, at all but the worst tenth of the times."""
 
@@ -150,5 +155,6 @@ def _pulse(posterior: Posterior, index: int) -> FoundPulse:
     means = values @ shares
     start_s, amplitude_hz, duration_s = means.tolist()
     spreads = np.sqrt((variances + (values - means[:, None]) ** 2) @ shares)
-    sigmas = np.hypot(spreads, _MODEL_ERRORS * means[[2, 1, 2]]).tolist()
+    of_model = _ECHO_ERRORS * means[[2, 1, 2]] * (problem.shots.measurements.kind == "echo")
+    sigmas = np.hypot(spreads * (_BY_GAIN_WIDENING if problem.by_gain else 1), of_model).tolist()
     return FoundPulse(start_s, amplitude_hz, sigmas[0], sigmas[1], duration_s, sigmas[2])

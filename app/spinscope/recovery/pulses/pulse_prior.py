@@ -15,7 +15,7 @@ _AS_EXPECTED, _ALIKE, _UNRELATED = 0.72, 0.22, 0.06
 _ANY_LOG_SCALE_SD, _POSITIVE_SHARE = 1.2, 0.6
 _FAINTEST_SHARE, _FAINT_PENALTY = 0.06, 15.0
 """A pulse under this share of the strongest is far more likely an error of the template or the model."""
-_USUAL_STRETCH_SD, _ANY_STRETCH_SD, _USUAL_STRETCH_SHARE = 0.05, 0.4, 0.75
+_USUAL_STRETCH_SD, _ANY_STRETCH_SD, _USUAL_STRETCH_SHARE = 0.08, 0.45, 0.75
 """Of the log of the length over the template's."""
 _EACH_COUNT, _USUAL_COUNTS, _EACH_FURTHER = 0.22, 3, 0.35
 """Every number of pulses up to three is as likely. Each further pulse multiplies the chance by the last."""

@@ -25,6 +25,7 @@ scatter.
 @kernel(fastmath=True)
 def settle(
     jacobian: Floats,
+    by_noise: Floats,
     errors: Floats,
     scatter: Floats,
     counting: Floats,
@@ -45,6 +46,7 @@ def settle(
     shots, size, noises = len(errors), len(pull), len(change)
     slopes, weighted, white = np.empty((size, 2 * shots)), np.empty(2 * shots), np.empty(2 * shots)
     whiteners, weights, left = np.empty((shots, 3)), np.empty(2 * shots), np.empty(2 * shots)
+    dephasing = np.empty((by_noise.shape[2], 2 * shots))
     root, factors = np.empty((size, size)), np.empty(noises)
     noise_precision, noise_slope = np.empty((noises, noises)), np.empty(noises)
     # Heavy tails make the shots a little less telling than their weights alone would say.
@@ -58,7 +60,15 @@ def settle(
             a, b, c = whiteners[m, 0], whiteners[m, 1], whiteners[m, 2] = whiten(
                 counting[m], scatter[m], factors
             )
-            white[2 * m], white[2 * m + 1] = a * errors[m, 0], b * errors[m, 0] + c * errors[m, 1]
+            first, second = errors[m, 0], errors[m, 1]
+            for k in range(len(dephasing)):
+                upper, lower = by_noise[m, 0, k], by_noise[m, 1, k]
+                first, second = first - upper * (factors[k] - 1) / 2, second - lower * (factors[k] - 1) / 2
+                dephasing[k, 2 * m], dephasing[k, 2 * m + 1] = (
+                    factors[k] * a * upper,
+                    factors[k] * (b * upper + c * lower),
+                )
+            white[2 * m], white[2 * m + 1] = a * first, b * first + c * second
             for i in range(size):
                 slopes[i, 2 * m] = a * jacobian[m, 0, i]
                 slopes[i, 2 * m + 1] = b * jacobian[m, 0, i] + c * jacobian[m, 1, i]
@@ -120,6 +130,14 @@ def settle(
                 noise_precision,
                 noise_slope,
             )
+        # The first noises also move the mean, in ways that the other parameters can partly follow.
+        for k in range(len(dephasing)):
+            for row in range(2 * shots):
+                weighted[row] = weights[row] * dephasing[k, row]
+            noise_slope[k] += _dot(weighted, left)
+            noise_precision[k, k] += _dot(weighted, dephasing[k])
+            for i in range(size):
+                noise_precision[k, k] -= _dot(weighted, slopes[i]) ** 2
         log_volume = noise_step(noise_precision, noise_slope, noise_prior, change)
 
     distance = 0.0
