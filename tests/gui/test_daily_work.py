@@ -71,6 +71,8 @@ def test_a_scan_of_two_settings_is_queued_stopped_resumed_plotted_and_exported(o
     assert drawn == {"shots 2": ([100, 200], [2, 2]), "shots 3": ([100, 200], [3, 3])}
     assert user.cells(user.panel("Runs").table, "Progress, result")[0].startswith("4 points")
 
+    assert [run.path for run in user.panel("Runs").table.selected] == [taken()[0].path]
+
     user.click_plot(results.figure, results.plot.axes, (100, 3))
     user.settle()
     assert (user.snapshot.settings.signal.amplitude_nt, len(user.snapshot.used)) == (100, 3)

@@ -62,7 +62,7 @@ class BrowserPanel(Panel):
             for run in catalogue.entries
             if all(word in f"{run.path.name} {self._remarks(run)} {_progress(run)}".lower() for word in words)
         ]
-        self.table.show_keeping_selection(runs, lambda run: run.path)
+        self.table.show_keeping_selection(runs, lambda run: run.path, catalogue.chosen_paths)
         self.caption = f"{counted(len(catalogue.entries), 'run')} in {catalogue.folder.name}"
         self._offer()
 
@@ -102,7 +102,9 @@ class BrowserPanel(Panel):
         context.compare(tuple(runs[-MOST_COMPARED:]))
 
     def _compare(self) -> None:
-        if sum(len(run.runs) for run in self.table.selected) > MOST_COMPARED:
+        runs = [run.path for entry in self.table.selected[::-1] for run in entry.runs]
+        self.context.compare(tuple(runs[-MOST_COMPARED:]))
+        if len(runs) > MOST_COMPARED:
             self.context.notices.inform(f"Only {MOST_COMPARED} runs fit side by side. Results has them all.")
         self.context.panel_wanted.emit("Side by side")
 

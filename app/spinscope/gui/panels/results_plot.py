@@ -56,7 +56,7 @@ class ResultsPlot:
         names = [short_values({name: row.values[name] for name in others}) for row in rows]
         in_order = sorted(
             zip(rows, names, strict=True),
-            key=lambda pair: [as_number(pair[0].values[n]) or 0 for n in others],
+            key=lambda pair: ([as_number(pair[0].values[n]) or 0 for n in others], pair[1]),
         )
         groups = list(dict.fromkeys(name for _, name in in_order))
         told_apart = len(groups) <= len(MARKS) and len(others) <= 3

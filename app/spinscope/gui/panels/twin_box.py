@@ -15,6 +15,7 @@ from spinscope_drivers.twin_config import TwinConfig
 _TITLES = {
     "twin.preset": "Noise preset",
     "twin.seed": "Seed of the lab",
+    "twin.cycle_s": "Cycle",
     "faults.rate": "Fault rate (0 to 1)",
     "faults.kinds": "Fault kinds",
 }
@@ -27,7 +28,7 @@ class TwinBox(QWidget):
         super().__init__()
         self._context = context
         names = [name for name in fields() if name.startswith(("twin.", "faults."))]
-        self.form = Form(context.draft, {name: _TITLES.get(name, "") for name in names})
+        self.form = Form(context.draft, _TITLES | {name: "" for name in names if name not in _TITLES})
         self.form.set_placeholder("faults.kinds", "all")
         self.fault = Choice()
         for kind, description in FAULT_DESCRIPTIONS.items():
@@ -41,7 +42,7 @@ class TwinBox(QWidget):
         injection = row(self.fault, self.inject)
         injection.setStretch(0, 1)
         heading = row(label("Simulated lab", "heading"), None, self.apply)
-        self.setLayout(column(heading, self.form, injection, self.description))
+        self.setLayout(column(heading, injection, self.description, self.form))
 
     def refresh(self) -> None:
         settings = self._context.draft.settings
@@ -53,7 +54,7 @@ class TwinBox(QWidget):
             else vars(noise_model(TwinConfig(preset=settings.twin.preset), settings.sensor.larmor_hz))
         )
         for part, field in TwinConfig.model_fields.items():
-            if field.default is None:
+            if field.default in (None, ()):
                 shown = f"{round(value, 2):g}, " if isinstance(value := preset.get(part), int | float) else ""
                 self.form.set_placeholder(
                     f"twin.{part}", "drawn from the seed" if hidden else f"{shown}as the preset"
