@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spinscope.cli.common import AsJson, Method, Overrides, SettingsFile, print_json, read_settings, tell
+from spinscope.cli.common import AsJson, Method, Overrides, SettingsFile, print_json, progress_bar, read_settings, tell
 from spinscope.errors import InputError
 from spinscope_physics.units import NT_PER_HZ
 
@@ -46,7 +46,8 @@ def _recover_table(table: Path, settings: "Settings", as_json: bool) -> None:
     measurements, notes = read_measurements(table, settings)
     # A table names no protocol, so it gets the paper's estimator even when it is complete.
     method = estimators.resolve_method(settings.recovery.method, measurements.kind, complete=False)
-    recovery = estimators.recover(measurements, settings.grid.build(), settings, method)
+    with progress_bar("recovering") as progress:
+        recovery = estimators.recover(measurements, settings.grid.build(), settings, method, progress)
     for warning in (*notes, *(f"{table}: {each}" for each in recovery.warnings)):
         tell(f"warning: {warning}")
     if as_json:

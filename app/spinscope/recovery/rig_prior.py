@@ -20,7 +20,7 @@ BIAS, JITTER, FIELD_NOISE = (
 """Their places among the noises."""
 
 # How far labs stray from the settings, as standard deviations.
-_MAINS_SD_HZ = (300.0, 50.0, 130.0, 25.0, 80.0, 15.0, 25.0)
+_MAINS_SD_HZ = (300.0, 50.0, 160.0, 25.0, 90.0, 15.0, 25.0)
 """By harmonic. Two labs' published fields differ by about this much."""
 _OFFSET_SD_HZ, _PI_HALF_SD, _DETECTION_SD, _READOUT_OFFSET_SD = 100.0, 0.01, 0.025, 0.01
 _CONTRAST_SD, _UNSEEN_CONTRAST_SD = 0.12, 0.02
@@ -132,6 +132,13 @@ class RigPrior:
     @property
     def harmonics(self) -> int:
         return len(self.means[0, at.MAINS]) // 2
+
+    @property
+    def fields_hz(self) -> Floats:
+        """About how strong a field each departure makes. Never quite zero."""
+        return np.asarray(
+            np.linalg.norm(self.directions[:, at.MAINS], axis=1) / 2 + self.directions[:, at.OFFSET] + 1e-9
+        )
 
     def rigs(self, environments: np.ndarray, departures: Floats, log_noises: Floats) -> Floats:
         rigs = self.means[environments] + departures @ self.directions

@@ -15,7 +15,7 @@ from spinscope_physics.units import NT_PER_HZ
 
 ENOUGH_TO_JUDGE = 10
 """With fewer shots, a poor fit may only mean that the search has not yet found the pulses."""
-_MOST_NOISE, _MOST_PURITY_NOISE, _MOST_WILD_SHARE = 0.33, 0.12, 0.2
+_MOST_NOISE, _MOST_PURITY_NOISE, _MOST_WILD_SHARE = 0.33, 0.05, 0.2
 """No working rig scatters more than this in P or in the purity, or has more wild shots."""
 _FULL_SWING = 0.4
 """The RMS of P over the contrast, above which the spin is being turned right over."""
@@ -51,8 +51,10 @@ def misfits(posterior: Posterior) -> list[Misfit]:
     noise = math.hypot(rig.polarisation_sd, rig.field_noise_hz * field_noise_rad_per_hz(shots.settings))
     if shots.measurements.kind == "ramsey":
         noise = rig.polarisation_sd
+    # Where the counts' errors are unknown, they are among these noises.
+    unexplained = _MOST_PURITY_NOISE * (1 if shots.measurements.sigmas_hz.all() else 2.5)
     wild = np.mean(posterior.near_best.sound < 0.5) > _MOST_WILD_SHARE
-    if noise > _MOST_NOISE * rig.contrast or rig.purity_sd > _MOST_PURITY_NOISE or wild:
+    if noise > _MOST_NOISE * rig.contrast or rig.purity_sd > unexplained or wild:
         swing = float(np.std(shots.polarisations))
         if swing > _FULL_SWING * rig.contrast:
             cause = f"The sensor looks over-driven, for the polarisation swings by {swing:.2f} RMS. {_WEAKEN}"
@@ -60,7 +62,7 @@ def misfits(posterior: Posterior) -> list[Misfit]:
         else:
             cause = f"{_CHECK_TEMPLATE} If the pulses are as expected, check the regions and the calibration."
         found.append(Misfit(f"Copies of the template do not explain the data. {cause}"))
-    elif shots.readings == 2 and rig.quadratic_hz and rig.polarisation_sd > _MOST_PURITY_NOISE:
+    elif shots.readings == 2 and rig.quadratic_hz and rig.polarisation_sd > 2 * unexplained:
         found.append(
             Misfit(
                 "N0 and the polarisation do not explain each other. Check "

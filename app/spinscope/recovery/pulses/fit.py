@@ -136,7 +136,7 @@ def climb(
 def _longest_steps(problem: Problem, guesses: Guesses) -> Floats:
     """[guess, parameter]: how far the model stays near enough to linear."""
     rig, longest = problem.shots.departures, np.full(guesses.covariances.shape[:2], np.inf)
-    sds = np.diagonal(problem.shots.prior.directions)
+    prior, sds = problem.shots.prior, np.diagonal(problem.shots.prior.directions)
     longest[:, at.RABI_SCALE] = 1 / (
         sds[at.RABI_SCALE] * max(problem.shots.model.dressings[:, 1].max(), 20.0)
     )
@@ -144,7 +144,9 @@ def _longest_steps(problem: Problem, guesses: Guesses) -> Floats:
     detuning_hz = np.median(problem.shots.model.dressings[:, 0]) * math.sqrt(
         2 * _UNFORESEEN_RAD / problem.shots.reach_rad
     )
-    longest[:, at.OFFSET] = detuning_hz / sds[at.OFFSET]
+    longest[:, : len(prior.directions)] = np.minimum(
+        longest[:, : len(prior.directions)], detuning_hz / prior.fields_hz
+    )
     longest[:, rig], longest[:, rig + 1 :: 2] = 0.3, problem.fringe_s / 6
     longest[:, rig + 2 :: 2] = 0.5 + 0.3 * np.abs(guesses.scales)
     return longest

@@ -198,7 +198,7 @@ def _with_gains_resolved(posterior: Posterior) -> Posterior:
         posterior.problem.resolving_gains(),
     )
     jittery = _with_jitter(problem, problem.silence().take([0]), _MUCH_JITTER_RAD)
-    found = promising_guesses(Linear.about(problem, jittery, _JITTERY_ROUGHNESS), (_USUAL,))
+    found = promising_guesses(Linear.about(problem, jittery, _JITTERY_ROUGHNESS), (_USUAL,), 2.0)
     known = posterior.guesses.take(posterior.guesses.counts > 0).take(slice(_KEPT_FOR_GAINS))
     guesses = distinct(
         Guesses.joined([known, replace(found, log_evidence=np.full(len(found), -np.inf))]), problem

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spinscope.recovery.pulses.listing import verdict_on
+from spinscope.recovery.pulses.listing import detection_limit_hz, verdict_on
 from spinscope.recovery.pulses.posterior import Posterior
 from spinscope.recovery.pulses.problem import joined_jacobian
 from spinscope.recovery.pulses.pulse_prior import log_normal
@@ -17,6 +17,8 @@ _WORK, _MOST_GUESSES, _FEWEST_GUESSES = 150_000, 16, 4
 """The work is the guesses times the candidate shots times the cells."""
 _SHARP_ENOUGH = 1 / 25
 """The s.d. of a pulse's centre, in fringes: 7 us for the paper's pulse."""
+_SILENT_ENOUGH = 0.25
+"""A run that finds no pulse goes on until it would have found one of this share of the expected size."""
 _WORTH_OF_DETAIL = 0.3
 """What sharpening an answer counts for, beside telling it from its rivals."""
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
@@ -25,6 +27,8 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 def is_sure(posterior: Posterior, confidence: float) -> bool:
     """An unsure Rabi frequency does not count against it, for more shots would not mend that."""
     problem, verdict = posterior.problem, verdict_on(posterior)
+    if not verdict.listed.any() and detection_limit_hz(posterior) > _SILENT_ENOUGH * problem.template.amplitude_hz:
+        return False
     variances = np.diagonal(posterior.best.covariances[0])[problem.shots.departures + 1 :: 2][verdict.listed]
     return bool(verdict.chance >= confidence and (variances <= (_SHARP_ENOUGH * problem.fringe_s) ** 2).all())
 
