@@ -10,10 +10,13 @@ import numpy as np
 
 from benchmarks.labscript_lab.suite import Suite, wait_until
 from benchmarks.labscript_lab.twin_atoms import TwinAtoms, serving_atoms
+from spinscope.analysis.run_model import RunModel
 from spinscope.settings.loading import with_values
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal, random_pulses
 from spinscope.storage.folder import RunFolder
+from spinscope.storage.runmanager_tree import newest_sequence
+from spinscope.storage.sources import open_source
 
 _NEAR_S = 25e-6
 _PATIENT = ("awg.timeout_s", "daq.timeout_s", "camera.timeout_s", "timing.mains_timeout_s")
@@ -44,7 +47,7 @@ class Trials:
         hidden = [pulse.start_s for pulse in self._atoms.hidden.pulses]
         self._check(
             f"adaptive, {dressing}: {result['shots']} shots find {_ms(found)} ms; hidden: {_ms(hidden)}",
-            len(found) == len(hidden) and np.allclose(found, hidden, rtol=0, atol=_NEAR_S),
+            self._are_hidden(found),
         )
         attempts = self._attempts(dressing)
         self._check("a failed shot is retaken", "failed shot" in attempts[0].reasons[0])
@@ -54,20 +57,28 @@ class Trials:
         again = [pulse["start_s"] for pulse in json.loads(replayed.stdout)["pulses"]]
         self._check(f"a replay of the lab's own files finds {_ms(again)} ms", _ms(again) == _ms(found))
 
+    def own_scan(self) -> None:
+        """The lab scans by itself, and Spinscope only follows its files."""
+        frequencies_hz = list(range(2200, 7000, 300))
+        sequence = Path(self._suite.ask_runmanager("get_shot_output_folder()"))
+        self._suite.ask_runmanager(f"set_globals({{'spinscope_frequency_hz': {frequencies_hz}}})")
+        self._suite.ask_runmanager("engage()")
+        wait_until(lambda: newest_sequence(sequence), "the scan's first file")
+        model, seen = RunModel(open_source(sequence, Settings())), set()
+
+        def has_them_all() -> bool:
+            model.refresh()
+            seen.add(len(model.measurements()))
+            return len(frequencies_hz) in seen
+
+        wait_until(has_them_all, "the scan's shots")
+        self._suite.ask_runmanager("set_globals({'spinscope_frequency_hz': 0})")
+        followed = sorted(model.measurements().positions) == frequencies_hz and len(seen) > 2
+        self._check(f"the lab's own scan is followed live, in {len(seen)} steps", followed)
+        self._check_lyse([shot.attempt for shot in model.shots()])
+
     def lyse(self, run: str) -> None:
-        """It has followed that run. It is then stopped, to spare the processor."""
-        accepted = [attempt for attempt in self._attempts(run) if attempt.accepted]
-        last = Path(accepted[-1].lab_file)
-        wait_until(lambda: "confidence" in _lyse_results(last), "lyse's results")
-        self._suite.stop("lyse")
-        saved = _lyse_results(last)
-        hidden = [pulse.start_s for pulse in self._atoms.hidden.pulses]
-        self._check(
-            f"lyse saved {len(saved['field_nt'])} points, and pulses at {_ms(saved['pulse_starts_s'])} ms",
-            saved["pulses"] == len(hidden) and np.allclose(saved["pulse_starts_s"], hidden, atol=_NEAR_S),
-        )
-        counted = sum("p_plus" in _lyse_results(Path(attempt.lab_file)) for attempt in accepted)
-        self._check(f"lyse saved populations in {counted} of {len(accepted)} shots", counted == len(accepted))
+        self._check_lyse([attempt for attempt in self._attempts(run) if attempt.accepted])
 
     def ramsey_with_a_test_signal(self) -> None:
         self._atoms.hidden = Signal()
@@ -97,6 +108,21 @@ class Trials:
         self._check(
             "the globals are as they were", self._suite.ask_runmanager("get_globals(raw=True)") == before
         )
+
+    def _check_lyse(self, attempts: list) -> None:
+        paths = [Path(attempt.lab_file) for attempt in attempts]
+        wait_until(lambda: "confidence" in _lyse_results(paths[-1]), "lyse's results")
+        saved = _lyse_results(paths[-1])
+        self._check(
+            f"lyse saved {len(saved['field_nt'])} points, and pulses at {_ms(saved['pulse_starts_s'])} ms",
+            self._are_hidden(saved["pulse_starts_s"]),
+        )
+        counted = sum("p_plus" in _lyse_results(path) for path in paths)
+        self._check(f"lyse saved populations in {counted} of {len(paths)} shots", counted == len(paths))
+
+    def _are_hidden(self, starts_s: list[float]) -> bool:
+        hidden = [pulse.start_s for pulse in self._atoms.hidden.pulses]
+        return len(starts_s) == len(hidden) and np.allclose(starts_s, hidden, rtol=0, atol=_NEAR_S)
 
     def _stops(self, what: str, words: str, run: str, *options: str) -> None:
         begun = (self._suite.folder / "runs" / run).exists()
@@ -137,6 +163,8 @@ def run_trials(python: Path, folder: Path, seed: int) -> bool:
         trials = Trials(suite, atoms, seed)
         trials.adaptive("plain")
         trials.lyse("plain")
+        trials.own_scan()
+        suite.stop("lyse")  # To spare the processor.
         trials.adaptive("echo")
         trials.ramsey_with_a_test_signal()
         trials.mistakes()

@@ -12,7 +12,7 @@ import numpy as np
 
 from spinscope.acquisition.bench import Bench
 from spinscope.acquisition.shooting import shoot
-from spinscope.sensor.shots import RfPulse, Shot
+from spinscope.sensor.shots import RfPulse, Shot, sine_shot
 from spinscope.sequence.compiler import Compiler
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal, Trace
@@ -33,6 +33,9 @@ class TwinAtoms:
             rf=[RfPulse(**dict(zip(keys, row, strict=True))) for row in values["spinscope_rf"]],
             carrier_offset_hz=values["spinscope_carrier_hz"] - self._settings.sensor.larmor_hz,
         )
+        if not shot.rf:
+            settings = self._settings
+            shot = sine_shot(values["spinscope_frequency_hz"], settings.grid.build(), settings.sensor)
         signal = self.hidden
         if values["spinscope_coil"]:
             times_s, fields_nt = np.transpose(values["spinscope_coil"])

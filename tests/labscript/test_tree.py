@@ -160,9 +160,12 @@ def test_of_two_cameras_one_must_be_chosen():
     assert starts_s(result) == pytest.approx([PULSE.start_s], abs=2e-5)
 
 
-def test_one_run_of_a_day_is_chosen_by_its_tag(lab):
-    for name, shots in (("a", 2), ("b", 1)):
-        spinscope.acquire(name, settings={**lab.settings, "run.shots": shots})
+def test_a_day_of_two_runs_says_so_and_one_is_chosen_by_its_tag(lab):
+    for name, shots, dressing in (("a", 3, "plain"), ("b", 1, "echo")):
+        spinscope.acquire(name, settings={**lab.settings, "run.shots": shots, "run.dressing": dressing})
+    notes = " ".join(open_run(lab.day).source.notes)
+    assert "2 sequences or runs" in notes
+    assert "(3 sine, 1 echo). Only the sine shots are used" in notes
     tag = open_run(Path("b")).manifest.run_id[:12]
     assert (
         len(spinscope.open_run(lab.day)),

@@ -103,6 +103,10 @@ class RunmanagerTree:
             )
         if (wanted := self._given.labscript.only_tag) and not self._entries:
             notes.append(f"No finished shot has {wanted!r} in its tag (labscript.only_tag).")
+        kinds = Counter(shot.kind for shot in self._shots)
+        if len(kinds) > 1:
+            mix = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+            notes.append(f"The shots are of several kinds ({mix}). Only the {self._kind()} shots are used.")
         if self._waiting:
             notes.append(
                 f"{len(self._waiting)} of the files have no frames yet: BLACS has not finished them."
@@ -226,12 +230,14 @@ class RunmanagerTree:
             plan=Plan(seed=0, signal=make_signal(settings, 0), shots=tuple(self._shots)),
         )
 
-    def _as_taken(self, settings: Settings) -> Settings:
+    def _kind(self) -> str:
         """Of several kinds of shot the commonest is recovered, unless the settings ask for another."""
-        run, signal, grid = settings.run, settings.signal, settings.grid.build()
-        kinds = Counter(shot.kind for shot in self._shots)
+        run, kinds = self._given.run, Counter(shot.kind for shot in self._shots)
         asked = "echo" if run.dressing == "echo" else run.protocol
-        kind = asked if asked in kinds else max(kinds, key=kinds.__getitem__, default="sine")
+        return asked if asked in kinds else max(kinds, key=kinds.__getitem__, default="sine")
+
+    def _as_taken(self, settings: Settings) -> Settings:
+        run, signal, grid, kind = settings.run, settings.signal, settings.grid.build(), self._kind()
         protocol = kind if kind in ("ramsey", "cosine", "power") else "compressive"
         steps = {round((shot.frequency_hz or 0) / grid.step_hz, 6) for shot in self._shots}
         if protocol == "compressive" and run.protocol == "adaptive":

@@ -66,5 +66,8 @@ start()
 # Your cooling goes here. It leaves the atoms in m = -1, and should end on a wait for the mains edge.
 trap.go_high(0)
 zero_s = 0.1
-sensed_s = max(play_rf(zero_s, spinscope_rf), play_coil(zero_s, spinscope_coil))
+# With no pulses from Spinscope, it is the paper's shot, so that you can scan spinscope_frequency_hz yourself.
+plain = ((0.0, 5e-3, spinscope_frequency_hz, 0.0), (5e-3, 12.5e-6, 20e3, 90.0))
+pulses = spinscope_rf if len(spinscope_rf) else plain
+sensed_s = max(play_rf(zero_s, pulses), play_coil(zero_s, spinscope_coil))
 stop(image(on_tick(sensed_s + 200e-6)) + 10e-3)
