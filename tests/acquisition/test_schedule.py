@@ -48,10 +48,10 @@ def test_an_adaptive_run_resumes_stops_by_itself_and_takes_more(tmp_path):
     with continued(tmp_path, settings) as run:
         assert run.settle() is RunState.FINISHED
     model = open_run(tmp_path)
-    measured, grid = model.measurements(), settings.grid.build()
+    measured = model.measurements()
     assert model.manifest.plan.shots[:4] == chosen_before
     assert 4 <= len(measured) < 30
-    assert choose_next(measured, grid, settings, 1) is None
+    assert choose_next(measured, settings, 1) is None
     assert [pulse.start_s for pulse in model.snapshot().recovery.pulses] == pytest.approx(
         [2.345e-3], abs=20e-6
     )

@@ -73,7 +73,7 @@ def test_any_commands_keep_the_promises(script, abort_when_paused):
         assert not is_being_written(folder)
 
         model = open_run(folder)
-        assert [shot.attempt.replace(taken_at="") for shot in model.shots()] == run.attempts
+        assert [shot.attempt.replace(taken_at="", run_id="") for shot in model.shots()] == run.attempts
         assert model.manifest.finished or ending is RunState.ABORTED
         taken = {attempt.shot_index for attempt in run.attempts if attempt.accepted}
         with watched_run(folder, chosen, run.bench, lambda bench: resume_run(bench, chosen, folder)) as rest:

@@ -49,6 +49,37 @@ def assignments(overrides: list[str] | None, **flags: object) -> list[str]:
     return [*(overrides or []), *given]
 
 
+def run_assignments(
+    overrides: list[str] | None,
+    protocol: str | None,
+    shots: int | None,
+    seed: int | None,
+    pulses_ms: str | None,
+    method: str | None,
+) -> list[str]:
+    """The flags of the commands that acquire."""
+    return assignments(
+        overrides,
+        run__protocol=protocol,
+        run__shots=shots,
+        run__seed=seed,
+        signal__pulses_ms=pulses_ms,
+        signal__source=None if pulses_ms is None else "pulses",
+        recovery__method=method,
+    )
+
+
+def resume_changes(settings_file: Path | None, changes: list[str]) -> tuple[dict[str, Any], str | None]:
+    """What a resume is asked to change, of a file its tolerances only; and apart from that, the method."""
+    from spinscope.acquisition.starting import is_tolerance
+    from spinscope.settings.loading import assignment_changes, file_changes
+
+    from_file = [] if settings_file is None else file_changes(settings_file)
+    values = {change.name: change.value for change in from_file if is_tolerance(change.name)}
+    values |= {change.name: change.value for change in assignment_changes(changes)}
+    return values, values.pop("recovery.method", None)
+
+
 def print_json(record: Mapping[str, Any]) -> None:
     print(json.dumps(record, allow_nan=False), flush=True)
 

@@ -14,7 +14,8 @@ from spinscope.cli.common import (
     Seed,
     SettingsFile,
     Shots,
-    assignments,
+    resume_changes,
+    run_assignments,
     tell,
 )
 from spinscope.cli.folders import tell_saved_choices
@@ -41,15 +42,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Acquire a run, or continue one."""
-    changes = assignments(
-        overrides,
-        run__protocol=protocol,
-        run__shots=shots,
-        run__seed=seed,
-        signal__pulses_ms=pulses_ms,
-        signal__source=None if pulses_ms is None else "pulses",
-        recovery__method=method,
-    )
+    changes = run_assignments(overrides, protocol, shots, seed, pulses_ms, method)
     if resume is not None and out is not None:
         raise InputError("Give --out for a new run or --resume for an old one, not both.")
     if resume is not None:
@@ -80,22 +73,19 @@ def acquire_in_terminal(settings: "Settings", folder: Path | None, as_json: bool
 
 def _continue(folder: Path, more: int, settings_file: Path | None, changes: list[str], as_json: bool) -> None:
     from spinscope.acquisition.bench import Bench
-    from spinscope.acquisition.starting import is_tolerance, resume_run, resume_settings
+    from spinscope.acquisition.starting import resume_run, resume_settings
     from spinscope.analysis.run_model import RunModel
     from spinscope.logs import start_logging
-    from spinscope.settings.loading import assignment_changes, file_changes, load_settings
+    from spinscope.settings.loading import load_settings
     from spinscope.storage.folder import RunFolder
     from spinscope.storage.scan_folder import is_scan
 
     if is_scan(folder):
         raise InputError(f'{folder}: is a scan. Continue it with: spinscope scan --resume "{folder}"')
-    from_file = (
-        [each for each in file_changes(settings_file) if is_tolerance(each.name)] if settings_file else []
-    )
-    values = {change.name: change.value for change in (*from_file, *assignment_changes(changes))}
+    values, method = resume_changes(settings_file, changes)
     # Whatever can be refused is, before the plan is extended.
     model = RunModel(RunFolder(folder))
-    if method := values.pop("recovery.method", None):
+    if method:
         model.set_choices(model.choices.with_settings({"recovery.method": method}))
     tell_saved_choices(model)
     settings = resume_settings(folder, load_settings(settings_file, changes), values)

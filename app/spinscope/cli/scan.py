@@ -16,9 +16,10 @@ from spinscope.cli.common import (
     Seed,
     SettingsFile,
     Shots,
-    assignments,
     print_json,
     progress_bar,
+    resume_changes,
+    run_assignments,
     tell,
 )
 from spinscope.cli.results import print_result, recovered
@@ -59,20 +60,11 @@ def scan(
 ) -> None:
     """Acquire a run for each value of one or more settings, or continue such a scan."""
     from spinscope.acquisition.scanning import ScanPlan
-    from spinscope.acquisition.starting import is_tolerance
-    from spinscope.settings.loading import assignment_changes, file_changes, load_settings
+    from spinscope.settings.loading import load_settings
     from spinscope.settings.scan_grid import parse_grid
     from spinscope.storage.library import new_run_path
 
-    changes = assignments(
-        overrides,
-        run__protocol=protocol,
-        run__shots=shots,
-        run__seed=seed,
-        signal__pulses_ms=pulses_ms,
-        signal__source=None if pulses_ms is None else "pulses",
-        recovery__method=method,
-    )
+    changes = run_assignments(overrides, protocol, shots, seed, pulses_ms, method)
     settings = load_settings(settings_file, changes)
     if resume is None:
         if not over:
@@ -84,11 +76,7 @@ def scan(
         raise InputError(
             "--resume goes on with a scan as it was planned: leave out --out, --over and --shuffle."
         )
-    from_file = (
-        [each for each in file_changes(settings_file) if is_tolerance(each.name)] if settings_file else []
-    )
-    values = {change.name: change.value for change in (*from_file, *assignment_changes(changes))}
-    method = values.pop("recovery.method", None)
+    values, method = resume_changes(settings_file, changes)
     _take(ScanPlan.resumed(resume, settings, values), method, as_json)
 
 

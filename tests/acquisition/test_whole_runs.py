@@ -58,7 +58,7 @@ def test_flipping_the_readout_phase_flips_the_waveform(tmp_path):
 
 
 def test_without_the_awgs_trigger_every_atom_stays_in_minus_one(tmp_path):
-    settings = short_run(imaging__regions=REGIONS)
+    settings = short_run(imaging__regions=REGIONS, quality__min_turned_share=0)
     with watched_run(tmp_path, settings) as run:
         daq, others = run.bench.instruments.daq, ~np.uint32(settings.daq.bit("awg_trigger"))
         load = daq.load
