@@ -187,6 +187,11 @@ def test_a_queued_run_is_duplicated_and_edited_and_the_queue_waits_for_that(open
     user.press("F8")
     user.wait(lambda: "waits for the run that is being edited" in user.controls.status.text())
     assert len(taken()) == 1
+    done = user.panel("Queue").taken
+    user.wait(lambda: "AUC" in "".join(user.cells(done, "Progress, result")))
+    assert user.cells(done, "Taken") == ["a"] and user.cells(done, "Progress, result")[0].startswith(
+        "1 shot, "
+    )
     user.context.queue.set_active(False)
     user.click(user.panel("Run").enqueue)
     assert notes(user) == ["edited", "b"]

@@ -8,7 +8,7 @@ from spinscope.recovery.result import Progress, Recovery
 if TYPE_CHECKING:
     from spinscope.analysis.results import Snapshot
 
-FISTA_SHRINKS = "FISTA shrinks the waveform. Read sizes from refined, or from the listed pulses."
+FISTA_SHRINKS = "FISTA shrinks: read sizes from refined, or from the listed pulses."
 
 
 def unshrunk(snapshot: "Snapshot", progress: Progress | None = None) -> Recovery | None:

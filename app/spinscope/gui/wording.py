@@ -1,5 +1,6 @@
 """Quantities and names as the window writes them."""
 
+import re
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
@@ -90,6 +91,11 @@ def describe_scan(grid: ScanGrid) -> str:
 def run_name(path: PurePath) -> str:
     """A scan's points have the same names in every scan."""
     return f"{path.parent.name}/{path.name}" if path.name.startswith(POINT_PREFIX) else path.name
+
+
+def without_date(name: str) -> str:
+    """For a narrow column, in which a run's date would hide its time."""
+    return re.sub(r"^\d{4}-\d\d-\d\d_", "", name)
 
 
 def atom_number(atoms: float) -> str:

@@ -5,9 +5,9 @@ import re
 from PyQt6.QtWidgets import QLineEdit
 
 from spinscope.acquisition.queue import QueuedRun
-from spinscope.analysis.summary import Summary
-from spinscope.exchange.wording import chance, counted
+from spinscope.exchange.wording import counted
 from spinscope.gui.panels.base import Panel
+from spinscope.gui.panels.run_cells import progress_of, result_of
 from spinscope.gui.state.context import Context
 from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import button, column, row
@@ -24,10 +24,11 @@ class BrowserPanel(Panel):
         self.search = QLineEdit()
         self.search.setPlaceholderText("Filter by name, note or setting")
         self.search.textChanged.connect(self.invalidate)
+        catalogue = context.catalogue
         self.table: Table[ListedRun] = Table(
             {
                 "Run, and what sets it apart": lambda run: f"{run.path.name}\n{self._remarks(run)}",
-                "Progress, result": lambda run: f"{_progress(run)}\n{self._result(run)}",
+                "Progress, result": lambda run: f"{progress_of(run)}\n{result_of(run, catalogue)}",
             },
             [28],
             lines=2,
@@ -60,7 +61,9 @@ class BrowserPanel(Panel):
         runs = [
             run
             for run in catalogue.entries
-            if all(word in f"{run.path.name} {self._remarks(run)} {_progress(run)}".lower() for word in words)
+            if all(
+                word in f"{run.path.name} {self._remarks(run)} {progress_of(run)}".lower() for word in words
+            )
         ]
         self.table.show_keeping_selection(runs, lambda run: run.path, catalogue.chosen_paths)
         self.caption = f"{counted(len(catalogue.entries), 'run')} in {catalogue.folder.name}"
@@ -77,12 +80,6 @@ class BrowserPanel(Panel):
         note = re.sub(r"\s+", " ", run.settings.run.note)
         parts = [note, describe_scan(run.scan.grid) if run.scan else "", short_values(apart), run.origin]
         return "; ".join(filter(None, parts))
-
-    def _result(self, run: ListedRun) -> str:
-        if run.scan is not None:
-            return "see Results"
-        known = self.context.catalogue.summary(run)
-        return _verdict(known) if isinstance(known, Summary) else known or ""
 
     def _offer(self) -> None:
         runs = self.table.selected
@@ -122,24 +119,3 @@ class BrowserPanel(Panel):
     def _ask_for_folder(self) -> None:
         catalogue = self.context.catalogue
         dialogs.ask_folder(self, "A folder of runs", catalogue.folder, catalogue.show_folder)
-
-
-def _progress(run: ListedRun) -> str:
-    if run.settings is None:
-        return ""
-    whole = counted(run.planned, "shot" if run.scan is None else "point")
-    return whole if run.finished and run.done == run.planned else f"{run.done} of {whole}"
-
-
-def _verdict(summary: Summary) -> str:
-    results, parts = summary.results, []
-    if summary.pulses:
-        parts.append(counted(len(summary.pulses), "pulse"))
-    elif "pulses" in results:
-        limit = results.get("detection_limit_nt")
-        parts.append(f"none over {limit.value:.3g} nT" if limit else "no pulse, limit unknown")
-    if "auc" in results:
-        parts.append(f"AUC {results['auc'].value:.2f}")
-    elif "confidence" in results:
-        parts.append(f"{chance(results['confidence'].value)} sure")
-    return "▲ " * bool(summary.warnings) + ", ".join(parts)

@@ -1,4 +1,4 @@
-"""The runs and scans that wait their turn."""
+"""The runs and scans that wait their turn, and above them those that have been taken."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,14 +11,17 @@ from spinscope.acquisition.queue import QueuedRun
 from spinscope.exchange.many_runs import setting_apart
 from spinscope.exchange.wording import counted
 from spinscope.gui.panels.base import Panel
+from spinscope.gui.panels.run_cells import progress_of, result_of
 from spinscope.gui.state.context import Context
 from spinscope.gui.widgets.basics import as_tooltip, button, column, row
 from spinscope.gui.widgets.table import Table
-from spinscope.gui.wording import describe_scan, short_values
+from spinscope.gui.wording import describe_scan, short_values, without_date
 from spinscope.sequence.protocols import PROTOCOLS
 from spinscope.settings.values import format_value
+from spinscope.storage.library import ListedRun
 
 _IN_FIRST_COLUMN = ("run.protocol", "run.shots", "run.repeats")
+_MOST_TAKEN = 2
 
 
 class QueuePanel(Panel):
@@ -32,6 +35,16 @@ class QueuePanel(Panel):
         self.table.setSelectionMode(Table.SelectionMode.SingleSelection)
         self.table.picked.connect(self.invalidate)
         self.table.doubleClicked.connect(lambda: self.edit.click())
+        self.taken: Table[ListedRun] = Table(
+            {
+                "Taken": lambda run: (run.settings and run.settings.run.note) or without_date(run.path.name),
+                "Progress, result": lambda run: ", ".join(
+                    filter(None, [progress_of(run), result_of(run, context.catalogue)])
+                ),
+            },
+            [10],
+        )
+        self.taken.clicked.connect(lambda index: context.open_folder(self.taken.items[index.row()].path))
         self.up = button("↑", "Take it sooner", self._on_selected(partial(queue.move, places=-1)))
         self.down = button("↓", "Take it later", self._on_selected(partial(queue.move, places=1)))
         self.edit = button("Edit", "Change it in the forms", self._on_selected(self._edit))
@@ -49,11 +62,20 @@ class QueuePanel(Panel):
         self._edits = (self.up, self.down, self.edit, self.duplicate, self.remove)
         foot = row(self.run, self.repeat)
         foot.setStretch(0, 1)
-        self.setLayout(column(self.table, row(*self._edits, spacing=4), foot, margin=6, spacing=4))
-        queue.changed.connect(self.invalidate)
+        self.setLayout(
+            column(self.taken, self.table, row(*self._edits, spacing=4), foot, margin=6, spacing=4)
+        )
+        for part in (queue, context.catalogue):
+            part.changed.connect(self.invalidate)
+
+    def set_on_screen(self, on_screen: bool) -> None:
+        self.context.catalogue.set_on_show(self, on_screen)
 
     def refresh(self) -> None:
-        queue = self.context.queue
+        queue, catalogue = self.context.queue, self.context.catalogue
+        self.taken.show_items(catalogue.chosen[::-1] if catalogue.gathering else ())
+        self.taken.fit_height(_MOST_TAKEN)
+        self.taken.setVisible(bool(self.taken.items))
         if list(queue.runs) != list(self.table.items):
             apart = setting_apart([run.whole_values for run in queue.runs])
             self._details = {run.id: _details(run, own) for run, own in zip(queue.runs, apart, strict=True)}

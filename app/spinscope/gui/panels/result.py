@@ -49,7 +49,7 @@ class ResultPanel(RunPanel):
 
     def draw(self, view: View) -> None:
         recovery, warnings = view.snapshot.recovery, view.snapshot.warnings
-        found = f"{counted(len(recovery.pulses), 'pulse')} found by {recovery.method}"
+        found = f"{counted(len(recovery.pulses), 'pulse')} found"
         self.verdict.setText(
             found if recovery.pulses else "A spectrum" if recovery.spectrum else no_pulse(recovery)
         )
@@ -74,9 +74,10 @@ class ResultPanel(RunPanel):
 
 def _origin(view: View) -> list[str]:
     snapshot, manifest = view.snapshot, view.snapshot.manifest
+    method = snapshot.recovery.method
     run, age_s = manifest.settings.run, manifest.calibration_age_s
     lines = [
-        FISTA_SHRINKS * (snapshot.recovery.method == "fista"),
+        f"The waveform is by {method}." + f" {FISTA_SHRINKS}" * (method == "fista"),
         snapshot.why_no_truth,
         run.note and f"Note: {run.note}",
     ]

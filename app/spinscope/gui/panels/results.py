@@ -1,7 +1,6 @@
 """Any result against any setting or against time, over a scan or chosen runs: a plot, and its table."""
 
 import math
-import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,7 +17,7 @@ from spinscope.gui.widgets import dialogs
 from spinscope.gui.widgets.basics import Choice, button, column, label, row
 from spinscope.gui.widgets.figure import Figure
 from spinscope.gui.widgets.table import Table
-from spinscope.gui.wording import setting_title, short_value
+from spinscope.gui.wording import setting_title, short_value, without_date
 
 # Each result's title, its decimals, and the width of its column in characters.
 _RESULTS = {
@@ -149,9 +148,9 @@ class ResultsPanel(Panel):
 
 
 def _name(each: ResultRow) -> str:
-    """With a mark if its result needs a second look. The date is left out, or it would hide the time."""
+    """With a mark if its result needs a second look."""
     doubtful = each.problem or (each.summary and each.summary.warnings)
-    return "▲ " * bool(doubtful) + re.sub(r"^\d{4}-\d\d-\d\d_", "", each.run.path.name)
+    return "▲ " * bool(doubtful) + without_date(each.run.path.name)
 
 
 def _setting(name: str, each: ResultRow) -> str:
