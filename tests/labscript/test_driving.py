@@ -203,3 +203,9 @@ def test_a_run_from_elsewhere_chooses_neither_the_program_nor_the_host(lab, driv
 def test_the_demo_never_drives_the_lab(lab, capsys):
     record = invoke(capsys, "demo", *as_options(lab.settings), "--set=run.shots=1", "--json").record
     assert (record["simulated"], lab.engaged) == (True, [])
+
+
+def test_a_scan_goes_through_the_lab(lab, capsys):
+    done = invoke(capsys, "scan", "--out=a", "--over=run.shots=1,2", *as_options(lab.settings), "--json")
+    assert [json.loads(line)["shots"] for line in done.out.splitlines()] == [1, 2]
+    assert (len(lab.engaged), lab.globals) == (3, GLOBALS)
