@@ -23,7 +23,7 @@ def test_few_shots_give_times_and_amplitudes_within_their_uncertainties(name):
     for found, true in zip(recovery.pulses, truth.pulses, strict=True):
         assert abs(found.start_s - true.start_s) < 3 * found.start_sigma_s
         # Of a pulse's middle. Its start is half of its fitted length earlier.
-        assert 3 * np.sqrt(found.start_sigma_s**2 - found.duration_sigma_s**2 / 4) < 20e-6
+        assert found.start_sigma_s**2 - found.duration_sigma_s**2 / 4 < (20e-6 / 3) ** 2
         assert abs(found.amplitude_hz - true.amplitude_hz) < 3 * found.amplitude_sigma_hz < 400
 
 

@@ -84,7 +84,6 @@ def test_it_matches_plain_matrices_far_into_the_non_linear_range(shot):
         (at.RABI_SCALE, 1e-4),
         (at.PI_HALF_SCALE, 1e-2),
         (at.RABI_SPREAD2, 5e-7),
-        (at.BIAS_SD, 2),
         (at.IMBALANCE, 1e-3),
         (at.ZERO_EXCESS, 1e-3),
         (at.READOUT_OFFSET, 1e-3),
@@ -98,6 +97,12 @@ def test_its_derivatives_by_the_rig_are_those_of_its_mean(place, step):
     expected = (above - below) / (2 * step)
     found = respond(SHOTS, ROUGH).by_rig[..., place]
     np.testing.assert_allclose(found, expected, atol=0.08 * np.abs(expected).max())
+
+
+def test_it_knows_how_the_bias_error_dephases_a_shot():
+    above, below = (respond(SHOTS[1:], replace(ROUGH, bias_sd_hz=hz)).mean for hz in (202, 198))
+    found = respond(SHOTS[1:], ROUGH).by_rig[..., at.BIAS_SD]
+    np.testing.assert_allclose(found, (above - below) / 4, atol=0.08 * np.abs(found).max())
 
 
 def test_its_derivative_by_the_field_is_that_of_its_mean():

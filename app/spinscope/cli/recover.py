@@ -5,12 +5,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spinscope.cli.common import AsJson, Method, Overrides, SettingsFile, print_json, progress_bar, read_settings, tell
+from spinscope.cli.common import (
+    AsJson,
+    Method,
+    Overrides,
+    SettingsFile,
+    print_json,
+    progress_bar,
+    read_settings,
+    tell,
+)
 from spinscope.errors import InputError
 from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
-    from spinscope.recovery.result import FoundPulse
+    from spinscope.recovery.result import FoundPulse, Recovery
     from spinscope.settings.schema import Settings
 
 
@@ -46,7 +55,7 @@ def _recover_table(table: Path, settings: "Settings", as_json: bool) -> None:
     measurements, notes = read_measurements(table, settings)
     # A table names no protocol, so it gets the paper's estimator even when it is complete.
     method = estimators.resolve_method(settings.recovery.method, measurements.kind, complete=False)
-    with progress_bar("recovering") as progress:
+    with progress_bar("Recovering") as progress:
         recovery = estimators.recover(measurements, settings.grid.build(), settings, method, progress)
     for warning in (*notes, *(f"{table}: {each}" for each in recovery.warnings)):
         tell(f"warning: {warning}")
@@ -54,13 +63,21 @@ def _recover_table(table: Path, settings: "Settings", as_json: bool) -> None:
         record = result_record(recovery, None, len(measurements))
         print_json({"file": str(table), **record, "warnings": [*notes, *recovery.warnings]})
         return
-    count = len(recovery.pulses)
-    confidence = "" if recovery.confidence is None else f", confidence {recovery.confidence:.2f}"
-    print(
-        f"{table}: {len(measurements)} shots, {method}, {count} pulse{'' if count == 1 else 's'}{confidence}"
-    )
+    print(f"{table}: {len(measurements)} shots, {method}, {describe_list(recovery)}")
     for pulse in recovery.pulses:
         print(f"  {describe_pulse(pulse)}")
+
+
+def describe_list(recovery: "Recovery") -> str:
+    if recovery.spectrum is not None:
+        return "a spectrum"
+    count, limit_hz = len(recovery.pulses), recovery.detection_limit_hz
+    parts = [f"{count} pulse{'' if count == 1 else 's'}"]
+    if not count:
+        parts.append(f"detection limit {'unknown' if limit_hz is None else f'{limit_hz * NT_PER_HZ:.3g} nT'}")
+    if recovery.confidence is not None:
+        parts.append(f"confidence {recovery.confidence:.2f}")
+    return ", ".join(parts)
 
 
 def describe_pulse(pulse: "FoundPulse") -> str:
@@ -68,4 +85,5 @@ def describe_pulse(pulse: "FoundPulse") -> str:
     if pulse.start_sigma_s is not None and pulse.amplitude_sigma_hz is not None:
         start += f" +/- {pulse.start_sigma_s * 1e3:.4f}"
         amplitude += f" +/- {pulse.amplitude_sigma_hz * NT_PER_HZ:.1f}"
-    return f"pulse at {start} ms, {amplitude} nT"
+    length = "" if pulse.duration_s is None else f", {pulse.duration_s * 1e6:.0f} us long"
+    return f"pulse at {start} ms, {amplitude} nT{length}"

@@ -7,8 +7,10 @@ a row of gains, and each of those counts by how well it explains the shot.
 
 import math
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spinscope.recovery.comparison import Comparison, Shots
 from spinscope.recovery.likelihood import judge_errors
@@ -39,7 +41,7 @@ def compare_by_gain(
     noises[:, JITTER] += math.log(blur)
     each = shots.compare(environments.repeat(count), spread, noises, signals_hz.repeat(count, axis=0))
 
-    def as_rows(array: Floats) -> Floats:
+    def as_rows(array: NDArray[Any]) -> NDArray[Any]:
         return array.reshape(guesses, -1, *array.shape[2:])
 
     def log_densities(errors: Floats, scatter: Floats) -> Floats:

@@ -58,7 +58,8 @@ def informative_echoes(count: int, grid: Grid, settings: Settings, rng: np.rando
     shares = (rng.permutation(count) + rng.random(count)) / count
     half_hz = (frequencies_hz[1] - frequencies_hz[0]) / 2
     edges_hz = np.append(frequencies_hz - half_hz, frequencies_hz[-1] + half_hz)
-    return np.clip(np.interp(shares, np.append(0.0, total / total[-1]), edges_hz), *frequencies_hz[[0, -1]])
+    drawn_hz = np.interp(shares, np.append(0.0, total / total[-1]), edges_hz)
+    return np.asarray(np.clip(drawn_hz, *frequencies_hz[[0, -1]]))
 
 
 def choose_next(measurements: Measurements, settings: Settings, seed: int) -> Shot | None:

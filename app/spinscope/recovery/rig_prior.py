@@ -159,7 +159,7 @@ class RigPrior:
             (at.ZERO_EXCESS, (-0.7, 0.7)),
         ):
             limits[:, place] = (np.array(ends) - self.means[0, place]) / self.directions[place, place]
-        return limits
+        return np.asarray(limits)
 
     def weigh(self, departures: Floats) -> tuple[Floats, Floats]:
         """The log density of each row, and for each departure the precision with which it is pulled

@@ -20,7 +20,7 @@ _MOST_NOISE, _MOST_PURITY_NOISE, _MOST_WILD_SHARE = 0.33, 0.05, 0.2
 _FULL_SWING = 0.4
 """The RMS of P over the contrast, above which the spin is being turned right over."""
 _OVERDRIVEN_RAD = 1.5
-_LARGEST_OFFSET, _LEAST_CONTRAST, _LARGEST_DETUNING_HZ, _LARGEST_PI_HALF_ERROR = 0.08, 0.5, 1200.0, 0.12
+_LARGEST_OFFSET, _LEAST_CONTRAST, _LARGEST_DETUNING_HZ, _LARGEST_PI_HALF_ERROR = 0.08, 0.5, 1500.0, 0.12
 _LARGEST_RABI_ERROR = 0.003
 _SHAPE_MODES, _SHAPE_DOUBT, _WRONG_SHAPE_LOG_ODDS = 10, 0.2, 6.0
 """A pulse is tried with this many extra cosines, each of this share of its size. They must win by these odds.

@@ -34,7 +34,7 @@ def mean_waveform_hz(posterior: Posterior) -> tuple[Floats, Floats]:
     template, times_s, rig = problem.template, problem.grid.times_s, problem.shots.departures
     shares = posterior.probabilities / posterior.probabilities.sum()
     mean_hz, square_hz2, nudge_s = np.zeros(len(times_s)), np.zeros(len(times_s)), problem.fringe_s / 28
-    for row in np.flatnonzero(shares > _SMALLEST_SHARE):
+    for row in np.flatnonzero(shares > _SMALLEST_SHARE).tolist():
         guess = guesses.take([row])
         stretch, scales = np.exp(guess.log_stretches), guess.scales.T
         since_s = (times_s - (guess.centres_s / problem.clock_rates(guess)).T) / stretch

@@ -13,9 +13,9 @@ from spinscope.recovery.pulses.guesses import UNEXPLAINED, Guesses
 from spinscope.recovery.pulses.neighbours import grown, slipped, with_rivals
 from spinscope.recovery.pulses.posterior import Posterior
 from spinscope.recovery.pulses.problem import Problem
-from spinscope.recovery.pulses.search import Family, Linear, promising_guesses
+from spinscope.recovery.pulses.search import SEARCHED_PULSES, Family, Linear, promising_guesses
 from spinscope.recovery.result import Progress
-from spinscope.recovery.rig_prior import BIAS, FIELD_NOISE, JITTER
+from spinscope.recovery.rig_prior import BIAS, FIELD_NOISE, JITTER, field_noise_rad_per_hz
 from spinscope.sensor import rig as at
 from spinscope.settings.schema import Settings
 
@@ -33,7 +33,7 @@ _FRESH_JITTER_RAD, _MUCH_JITTER_RAD = 0.35, 0.85
 """In a usual shot's last Rabi phase. Every fit begins with the first, for it lowers a noise more easily than
 it raises one.
 """
-_NOISY, _DROWNED, _STRONG_SWING = 0.12, 0.2, 0.3
+_NOISY, _DROWNED, _STRONG_SWING = 0.12, 0.2, 0.25
 """In P: noise that may be a wrong answer's, noise that may be jitter's, and an RMS that strong pulses may
 have.
 """
@@ -48,6 +48,7 @@ _SEARCHED_SHOTS = 120
 _MOST_WORK_BY_GAIN, _KEPT_FOR_GAINS, _HOPEFUL = 50_000, 4, 5.0
 """Gains are resolved for this many known guesses, and pursued if one's log evidence comes this near the best.
 """
+_DETUNINGS_HZ, _DETUNED_BIAS_HZ = np.array([650.0, 950, 1250, 1600, 2000, 3000, 4500]), 500.0
 _MOST_SLIPS = 3
 _RABI_TRIALS_RAD = 0.7 * np.arange(-5, 6)
 """Errors of a usual shot's last Rabi phase to try. A fit finds one that is within half of their spacing."""
@@ -103,10 +104,14 @@ def _search(problem: Problem) -> Posterior:
         steady = silence.take(posterior.best.environments)
         steady.log_noises[:, BIAS] -= math.log(_STEADIER)
         posterior = with_rivals(posterior, _searched(problem, steady, (_USUAL,)))
-    if enough and posterior.noise > _NOISY and np.std(problem.shots.polarisations) > _STRONG_SWING:
-        posterior = with_rivals(posterior, _strong(problem))
     if _may_jitter(posterior):
         posterior = _with_gains_resolved(posterior)
+    if enough and _is_unexplained(posterior):
+        rivals = Guesses.joined([_off_resonance(problem), _strong(problem)])
+        if (
+            again := with_rivals(replace(posterior, problem=problem), rivals)
+        ).best.log_evidence > posterior.best.log_evidence:
+            posterior = again
     for _ in range(_MOST_SLIPS if enough and posterior.noise > _NOISY else 0):
         before, posterior = posterior, with_rivals(posterior, slipped(posterior))
         if posterior.guesses.log_evidence[0] < before.guesses.log_evidence[0] + 1:
@@ -167,12 +172,40 @@ def _like_the_best(posterior: Posterior) -> Guesses:
     return _searched(problem, start, (like, *(_OTHER_LENGTHS if best.environments[0] else ())))
 
 
+def _is_unexplained(posterior: Posterior) -> bool:
+    """Whether the best guess needs more noise than a working rig has, apart from its jitter, or many unsure
+    pulses.
+    """
+    problem, rig = posterior.problem, posterior.problem.rigs(posterior.best)[0]
+    field_rad = rig[at.FIELD_NOISE] * field_noise_rad_per_hz(problem.shots.settings)
+    bias_rad = rig[at.BIAS_SD] / np.median(problem.shots.model.dressings[:, 0])
+    if posterior.best.counts[0] > SEARCHED_PULSES and posterior.probabilities[0] < 0.9:
+        return True
+    return bool(math.hypot(field_rad, bias_rad, rig[at.POLARISATION_SD], 3 * rig[at.PURITY_SD]) > _NOISY)
+
+
+def _off_resonance(problem: Problem) -> Guesses:
+    """Searches on a rig whose carrier is far from resonance, if P leans one way as it then does."""
+    lean = problem.shots.polarisations
+    if abs(lean.mean()) < 1.5 * lean.std() / math.sqrt(len(lean)):
+        return problem.silence().take(slice(0))
+    starts = problem.silence().take(np.zeros(len(_DETUNINGS_HZ), np.intp))
+    offsets_hz = np.sign(lean.mean()) * problem.shots.readout_sign * _DETUNINGS_HZ
+    starts.departures[:, at.OFFSET] = offsets_hz / problem.shots.prior.directions[at.OFFSET, at.OFFSET]
+    found = [_searched(problem, starts.take([row]), (_USUAL,), 0.3) for row in range(len(starts))]
+    # A wide bias error smooths the way for a fit to silence, which may reach a detuning between these.
+    starts.log_noises[:, BIAS] = math.log(_DETUNED_BIAS_HZ)
+    silent = distinct(polish(problem, starts), problem).take(slice(1))
+    near = replace(silent, log_noises=problem.shots.prior.usual_log_noises[None])
+    return Guesses.joined([silent, *found, _searched(problem, near, (_USUAL,))])
+
+
 def _strong(problem: Problem) -> Guesses:
-    found = []
-    for family in _STRONG:
+    found = [problem.silence().take(slice(0))]
+    for family in _STRONG if np.std(problem.shots.polarisations) > _STRONG_SWING else ():
         start = replace(problem.silence().take([0]), log_stretches=np.log([family.stretch]))
         linear = Linear.about(problem, start, _ROUGHNESS, family.scale_sd)
-        guesses = promising_guesses(linear, (family,), 1 / len(_STRONG))
+        guesses = promising_guesses(linear, (family,))
         # Saturation makes them look weaker than they are.
         found += [guesses, replace(guesses, scales=np.sign(guesses.scales) * family.scale_sd)]
     return Guesses.joined(found)

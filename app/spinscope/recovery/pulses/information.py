@@ -17,8 +17,10 @@ _WORK, _MOST_GUESSES, _FEWEST_GUESSES = 150_000, 16, 4
 """The work is the guesses times the candidate shots times the cells."""
 _SHARP_ENOUGH = 1 / 25
 """The s.d. of a pulse's centre, in fringes: 7 us for the paper's pulse."""
-_SILENT_ENOUGH = 0.25
+_SILENT_ENOUGH = 0.28
 """A run that finds no pulse goes on until it would have found one of this share of the expected size."""
+_LEAST_DOUBT = 0.03
+"""However sure the best guess looks, a shot that could expose it is worth something."""
 _WORTH_OF_DETAIL = 0.3
 """What sharpening an answer counts for, beside telling it from its rivals."""
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
@@ -27,7 +29,10 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 def is_sure(posterior: Posterior, confidence: float) -> bool:
     """An unsure Rabi frequency does not count against it, for more shots would not mend that."""
     problem, verdict = posterior.problem, verdict_on(posterior)
-    if not verdict.listed.any() and detection_limit_hz(posterior) > _SILENT_ENOUGH * problem.template.amplitude_hz:
+    if (
+        not verdict.listed.any()
+        and detection_limit_hz(posterior) > _SILENT_ENOUGH * problem.template.amplitude_hz
+    ):
         return False
     variances = np.diagonal(posterior.best.covariances[0])[problem.shots.departures + 1 :: 2][verdict.listed]
     return bool(verdict.chance >= confidence and (variances <= (_SHARP_ENOUGH * problem.fringe_s) ** 2).all())
@@ -51,12 +56,17 @@ def expected_information(posterior: Posterior, candidates: Sequence[Shot]) -> Fl
     ]
     noises = response.covariance[:, :, 0, 0] + np.median(shots.counting[:, 0, 0])
     spreads = noises + np.sum(jacobian @ guesses.covariances * jacobian, axis=2)
+    # Learning the rig for its own sake is not the aim, so what it leaves unknown counts as noise.
+    rig = slice(shots.departures)
+    of_rig = np.sum(jacobian[..., rig] @ guesses.covariances[:, rig, rig] * jacobian[..., rig], axis=2)
+    noises = np.minimum(noises + of_rig, spreads)
     left = _WORTH_OF_DETAIL * np.log(noises) + (1 - _WORTH_OF_DETAIL) * np.log(spreads)
 
     # All the other answers together are the best one with a pulse somewhere else.
     columns = pulse_columns(problem.template, problem.grid, model.cells, response.by_field[0, :, 0], 1.0)[1]
     power = np.mean(columns**2, axis=0)
-    weights = np.append(weights, max(1 - weights.sum(), 1e-6))
+    weights = np.append(weights, max(1 - weights.sum(), _LEAST_DOUBT))
+    weights /= weights.sum()
     means = np.vstack([response.mean[:, :, 0], np.zeros(len(model))])
     sds = np.sqrt(np.vstack([spreads, noises[0] + 1.5 * power / (1 + 3 * power)]))
     outcomes = means[:, :, None] + sds[:, :, None] * _NODES

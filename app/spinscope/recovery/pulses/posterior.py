@@ -1,5 +1,6 @@
 """How probable each answer is, over every number of pulses."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,9 @@ from spinscope.recovery.pulses.guesses import Guesses
 from spinscope.recovery.pulses.problem import Problem
 from spinscope.recovery.pulses.search import Linear
 from spinscope_physics.arrays import Floats
+
+_FOUND_FOR_EACH_SHOT = 1.25
+"""The log of the chance that a good rival was missed falls by this for each shot beyond two a pulse."""
 
 
 @dataclass(frozen=True)
@@ -48,5 +52,7 @@ class Posterior:
 
     def chance_of_exactly(self, listed: NDArray[np.bool_]) -> float:
         """That those of the best guess's pulses are there, and no others."""
-        agrees = self.matches[:, listed].any(axis=2).all(axis=1) & (self.guesses.counts == listed.sum())
-        return min(float(self.probabilities @ agrees), 1.0)
+        agrees = np.all(self.matches[:, listed].any(axis=2), axis=1) & (self.guesses.counts == listed.sum())
+        # With hardly more shots than unknowns, rivals are too many for the search to have met them all.
+        spare = max(len(self.problem.shots) - 2 * int(listed.sum()), 0.5)
+        return min(float(self.probabilities @ agrees), 1.0) * (1 - math.exp(-_FOUND_FOR_EACH_SHOT * spare))

@@ -133,7 +133,7 @@ class Problem:
             np.where(present, (self.fringe_s / 4) ** -2, 1.0),
             0,
         )
-        precision = diagonal[:, :, None] * np.eye(diagonal.shape[1])
+        precision = diagonal[:, :, None] * np.eye(guesses.covariances.shape[1])
         precision[:, rig + 2 :: 2, rig + 2 :: 2], pull[:, rig + 2 :: 2] = scale_precision, scale_pull
         # Parameters that a guess does not use must weigh nothing once they are integrated over.
         unused = -(~present).sum(axis=1) * math.log(2 * math.pi)

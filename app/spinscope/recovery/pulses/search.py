@@ -20,6 +20,7 @@ from spinscope.recovery.template import Template, fringe_s
 from spinscope.sensor import rig as at
 from spinscope.sensor.cells import Cells
 from spinscope_physics.arrays import Floats, Indices
+from spinscope_physics.rotating_propagator import Singles
 
 SEARCHED_PULSES, _MOST_PULSES = 3, 24
 """Up to the first number are always tried, and more only while they help."""
@@ -54,7 +55,7 @@ class Linear:
     guess: Guesses
     errors: Floats
     """[reading]: each measurement's two, one after the other."""
-    sensing: Floats
+    sensing: Singles
     """[reading, cell, 2]: the slopes by the field."""
     absorbed: Floats
     """[n, reading]: changes of the guess's own parameters take the part along these out of anything added."""
@@ -95,7 +96,7 @@ class Linear:
             white.reshape(2 * len(used), -1, 2),
             np.linalg.solve(root, (slopes * units).T),
             *(
-                np.bincount(owners, shares * each)
+                np.asarray(np.bincount(owners, shares * each), dtype=np.float64)
                 for each in (sound, variances, seen.response.mean[0, places, 0])
             ),
         )
@@ -116,7 +117,7 @@ class Linear:
 
 
 def pulse_columns(
-    template: Template, grid: Grid, cells: Cells, sensing: Floats, stretch: float
+    template: Template, grid: Grid, cells: Cells, sensing: Singles, stretch: float
 ) -> tuple[Floats, Floats]:
     """Trial centres, and the response [trial, row] of each row of `sensing` to a pulse there: a correlation,
     by FFT.
@@ -144,7 +145,7 @@ def _straightened(
     guess: Guesses,
     errors: Floats,
     variances: Floats,
-    sensing: Floats,
+    sensing: Singles,
     roughness: float,
     scale: float,
 ) -> tuple[Floats, Floats]:
@@ -155,7 +156,9 @@ def _straightened(
     )[1]
     power = np.mean(columns**2, axis=0, dtype=np.float64).reshape(-1, 2)
     weights = power[:, 0] / (variances + power[:, 0]) ** 2
-    power *= max(weights @ (errors[:, 0] ** 2 - variances) / (weights @ power[:, 0] + 1e-300), scale**2)
+    power *= max(
+        float(weights @ (errors[:, 0] ** 2 - variances) / (weights @ power[:, 0] + 1e-300)), scale**2
+    )
     # P = S sin(r) / r, where r^2 is S^2 and about as much again in the quadrature that is not read.
     contrast = problem.rigs(guess)[0, at.CONTRAST]
     turned = np.arcsin(np.clip(errors[:, 0] / contrast, -0.9, 0.9)) * (1 + np.minimum(power[:, 0], 1.0) / 4)
@@ -206,7 +209,7 @@ def _beam_search(linear: Linear, trials: tuple[Floats, Floats], family: Family, 
     scale, scale_sd = family.scale, family.scale_sd
     start = replace(linear.guess, log_stretches=np.log([family.stretch]))
     taken = columns @ linear.absorbed.T.astype(np.float32)
-    overlaps, norms = (each[None].astype(np.float32) for each in linear.overlaps(columns))
+    overlaps, norms = (np.asarray(each[None]) for each in linear.overlaps(columns))
     squares = np.array([linear.errors @ linear.errors - np.sum((linear.absorbed @ linear.errors) ** 2)])
     occam, factors = np.zeros(1), np.zeros((1, 0, len(centres_s)), np.float32)
     places, scales = np.zeros((1, 0), np.intp), np.zeros((1, 0))
@@ -248,7 +251,7 @@ def _beam_search(linear: Linear, trials: tuple[Floats, Floats], family: Family, 
         shared = columns[place] @ columns.T - taken[place] @ taken.T
         shared -= np.einsum("bk,bkj->bj", factors[np.arange(len(place)), :, place], factors)
         factor = shared * (scale_sd / np.sqrt(looseness[parent, place]))[:, None]
-        overlaps = overlaps[parent] - sizes[:, None].astype(np.float32) * shared
+        overlaps = overlaps[parent] - sizes[:, None] * shared
         norms, factors = np.maximum(norms[parent] - factor**2, 0), np.hstack([factors, factor[:, None]])
         squares, occam = left[parent, place], penalty[parent, place]
         free = free[parent] & (np.abs(centres_s - centres_s[place, None]) >= gap_s)
