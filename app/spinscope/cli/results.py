@@ -4,7 +4,7 @@ import time
 from typing import TYPE_CHECKING
 
 from spinscope.cli.common import print_json, progress_bar, tell
-from spinscope.cli.recover import describe_pulse
+from spinscope.cli.recover import describe_list, describe_pulse
 from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
@@ -82,13 +82,7 @@ def print_result(snapshot: "Snapshot", as_json: bool) -> None:
 
 
 def _summary(snapshot: "Snapshot") -> str:
-    recovery, count = snapshot.recovery, len(snapshot.recovery.pulses)
-    parts = [f"{count} pulse{'' if count == 1 else 's'}"]
-    if not count:
-        limit_hz = recovery.detection_limit_hz
-        parts.append(f"detection limit {'unknown' if limit_hz is None else f'{limit_hz * NT_PER_HZ:.3g} nT'}")
-    if recovery.confidence is not None:
-        parts.append(f"confidence {recovery.confidence:.2f}")
+    parts = [describe_list(snapshot.recovery)]
     if (score := snapshot.score) is not None and score.rmse_hz is not None:
         parts.append("AUC undefined" if score.auc is None else f"AUC {score.auc:.3f}")
         parts.append(f"RMS error {score.rmse_hz * NT_PER_HZ:.1f} nT")

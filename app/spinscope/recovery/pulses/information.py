@@ -17,7 +17,7 @@ _WORK, _MOST_GUESSES, _FEWEST_GUESSES = 150_000, 16, 4
 """The work is the guesses times the candidate shots times the cells."""
 _SHARP_ENOUGH = 1 / 25
 """The s.d. of a pulse's centre, in fringes: 7 us for the paper's pulse."""
-_SILENT_ENOUGH = 0.28
+_SILENT_ENOUGH = 1 / 3
 """A run that finds no pulse goes on until it would have found one of this share of the expected size."""
 _LEAST_DOUBT = 0.03
 """However sure the best guess looks, a shot that could expose it is worth something."""
