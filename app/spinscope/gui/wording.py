@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cache
 from pathlib import PurePath
 from typing import Any
 
@@ -33,6 +34,7 @@ _UNITS = {
 }
 
 
+@cache
 def label_and_unit(name: str) -> tuple[str, str]:
     """ "signal.pulse_us" gives ("Pulse", "µs")."""
     key = name.rpartition(".")[2]
@@ -55,6 +57,7 @@ def shot_position(shot: Shot) -> str:
     return f"{shot.position * 1e3:.4g} ms" if shot.kind == "ramsey" else f"{shot.position / 1e3:.5g} kHz"
 
 
+@cache
 def setting_title(name: str) -> str:
     """With its unit. Outside [run] and [signal] it says its section, for several have a `seed`."""
     (label, unit), section = label_and_unit(name), name.partition(".")[0]

@@ -167,7 +167,8 @@ class Axes:
 
     def line(self, name: str, colour: str, *, dashed: bool = False, width: float = 2.0) -> Series:
         """A series with a name is in the legend whenever it has data."""
-        series = Series(pg.PlotCurveItem(), name, colour, "- -" if dashed else "━")
+        # The hyphens and the space are of the kind at which a line never breaks.
+        series = Series(pg.PlotCurveItem(), name, colour, "\u2011\u00a0\u2011" if dashed else "━")
         style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
         self.themed(lambda theme: series.item.setPen(theme.colour(colour), width=width, style=style))
         self._add(series)

@@ -200,7 +200,7 @@ class Figure(QWidget):
             for each in axes.series
             if each.name and len(each.x)
         }
-        legend = " &nbsp; ".join(f"<nobr>{glyph} {name}</nobr>" for name, glyph in entries.items())
+        legend = " &nbsp; ".join(f"<nobr>{glyph}&nbsp;{name}</nobr>" for name, glyph in entries.items())
         text = "<br>".join(filter(None, [html.escape(heading), legend]))
         if text != self._legend_html:
             self._legend_html = text
