@@ -8,18 +8,19 @@ from spinscope.acquisition.bench import Bench, CancelledError
 from spinscope.acquisition.unattended import acquire
 from spinscope.analysis.run_model import open_run
 from spinscope.calibration import fitting, procedure
+from spinscope.calibration.accepting import accept
 from spinscope.calibration.calibrating import calibrate
 from spinscope.calibration.findings import read_report
 from spinscope.calibration.recorder import CalibrationStoppedError
 from spinscope.errors import InputError
 from spinscope.imaging.regions import parse_regions
-from spinscope.settings.loading import with_values
+from spinscope.settings.loading import load_settings, with_values
 from spinscope.storage.library import interrupted_runs, list_runs
 from spinscope.storage.manifest import read_manifest
 from spinscope_drivers.apparatus.hidden import draw_hidden
 from spinscope_drivers.apparatus.lab import SimulatedLab
 from spinscope_physics.units import NT_PER_HZ
-from tests.support.runs import SAFE
+from tests.support.runs import PATIENT, SAFE
 
 
 def test_a_run_succeeds_with_the_calibration_and_fails_without(calibrated, new_rig, tmp_path):
@@ -35,6 +36,15 @@ def test_a_run_succeeds_with_the_calibration_and_fails_without(calibrated, new_r
     true_gain = draw_hidden(new_rig.twin, 50).coil_hz_per_v * NT_PER_HZ
     assert settings.calibration.coil_nt_per_v == pytest.approx(true_gain, rel=0.05)
     assert before.score.auc < 0.8
+
+
+def test_the_default_twin_still_works_after_another_twins_calibration_is_accepted(saved, new_rig, tmp_path):
+    accept(saved, new_rig, tmp_path / "settings.ini")
+    patient = {name.replace("__", "."): value for name, value in PATIENT.items()}
+    settings = with_values(load_settings(tmp_path / "settings.ini"), {"run.seed": 1, **patient})
+    snapshot = open_run(acquire(settings, tmp_path / "run")).snapshot()
+    assert snapshot.score.auc >= 0.99
+    assert snapshot.recovery.field_hz @ snapshot.truth.field_hz(snapshot.recovery.time_s) > 0
 
 
 def test_each_value_is_within_its_uncertainty(calibrated, new_rig):
@@ -103,6 +113,13 @@ def test_an_abort_keeps_the_finished_scans_and_leaves_the_outputs_off(new_rig, t
     assert not report.finished
     assert not read_manifest(folder / "scans/02_resonance_coarse").finished
     assert interrupted_runs(tmp_path) == interrupted_runs(folder) == []
+
+
+def test_labscript_is_refused_before_a_folder_is_made(new_rig, tmp_path):
+    settings = new_rig.replace(labscript=new_rig.labscript.model_copy(update={"enabled": True}))
+    with Bench(new_rig) as bench, pytest.raises(InputError, match="cannot go through labscript"):
+        calibrate(bench, settings, tmp_path / "calibration")
+    assert not (tmp_path / "calibration").exists()
 
 
 def test_a_rig_with_no_atoms_stops_with_the_reason(new_rig, tmp_path):

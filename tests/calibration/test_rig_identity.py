@@ -58,6 +58,16 @@ def test_a_labs_own_shots_take_a_benchs_values_and_never_a_twins():
     assert calibration_mismatch(moved(BENCH, {}), real_atoms=True) == ""
 
 
+def test_labscript_is_a_real_lab_whatever_the_instruments_settings_say():
+    def through_labscript(settings):
+        return settings.model_copy(
+            update={"labscript": settings.labscript.model_copy(update={"enabled": True})}
+        )
+
+    assert "a real lab" in calibration_mismatch(through_labscript(moved({}, {})))
+    assert calibration_mismatch(through_labscript(moved(BENCH, {}))) == ""
+
+
 def test_a_poor_step_does_not_inherit_another_rigs_value(saved, new_rig, tmp_path):
     ini, report = tmp_path / "rig.ini", read_report(saved)
     ini.write_text(render_settings(moved(NEW_TWIN, {"calibration.coil_nt_per_v": 99})))

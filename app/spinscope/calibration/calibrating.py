@@ -34,6 +34,11 @@ def calibrate(
     Outputs off or `cancelled` raises `CancelledError`. A scan that fails raises `CalibrationStoppedError`.
     """
     require_all_real_or_all_simulated(settings)
+    if settings.labscript.enabled:
+        raise InputError(
+            "A calibration measures the volts of Spinscope's own drivers, so it cannot go through labscript. "
+            "Calibrate with your own scans, or set labscript.enabled = no."
+        )
     if resume:
         seed = read_report(folder).seed
     elif (folder / REPORT_NAME).exists():

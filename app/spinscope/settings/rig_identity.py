@@ -56,7 +56,7 @@ def without_calibration(settings: Settings) -> Settings:
 
 
 def _rig_in_use(settings: Settings, real_atoms: bool) -> str:
-    if not (real_atoms and settings.simulated):
+    if not (settings.labscript.enabled or (real_atoms and settings.simulated)):
         return rig_name(settings)
     # Nothing says which lab it is, so any real rig's calibration is taken to be its own.
     return "a real lab" if is_twin(settings.calibration.rig) else settings.calibration.rig
