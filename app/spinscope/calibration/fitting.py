@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import exprel
 
 from spinscope.calibration.estimate import LEAST_NOISE, MOST_NOISE, NOISE, RIG_START, Estimate, Prior
 from spinscope.calibration.findings import Quantity
@@ -113,6 +114,7 @@ class _Problem:
     def __init__(self, start: Fit, observations: Sequence[Observation]) -> None:
         self._estimate, self._prior, self._observations = start.estimate, start.prior, tuple(observations)
         self._probes = [each.probe for each in observations]
+        self._turns_rad = np.array([probe.turn_rad for probe in self._probes])
         self._scale = start.prior.spread.vector()
         self._log_spread, self._scale[NOISE] = self._scale[NOISE].copy(), 0.0
         unknown = (0.0, start.estimate.rig.bias_sd_hz)
@@ -165,7 +167,10 @@ class _Problem:
         self._bias_hz = self._bias_hz + share * (link @ pulls - self._bias_hz)
         self._spread_hz = np.sqrt(np.maximum(variance, 1.0))
         if noise:
-            sigmas[NOISE] = self._step_noise(vector[NOISE], shared, model.scatter, left, pulls)
+            # A fringe flattens, so the scatter of a long burst grows more slowly than the jitter's square.
+            by_logs = model.scatter.copy()
+            by_logs[:, 0] /= exprel(2 * (rig.rabi_jitter * self._turns_rad) ** 2)[:, None, None]
+            sigmas[NOISE] = self._step_noise(vector[NOISE], shared, by_logs, left, pulls)
         self._estimate = self._estimate.with_vector(vector)
         return float(sigmas.max())
 

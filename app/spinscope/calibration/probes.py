@@ -64,7 +64,7 @@ class Probe:
         """The carrier less sensor.larmor_hz."""
         return self.settings.calibration.larmor_offset_hz + self.carrier_offset_hz
 
-    @property
+    @cached_property
     def turn_rad(self) -> float:
         """The Rabi phase that an error of the RF's gain acts on. An opposite pulse takes some back."""
         turns = (

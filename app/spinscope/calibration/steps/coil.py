@@ -27,6 +27,7 @@ _FEWEST_CYCLES, _MOST_CYCLES = 2, 16
 _LONGEST_DELAY_S = 500e-6
 _WORST_COARSE_SHARE, _WORST_GAIN_SHARE = 0.12, 0.02
 _WORST_DELAY_STEPS = 0.05
+_MARGIN = 0.85  # Of those limits, so that the final fit does not tip a good step over them.
 _WORST_PEAKING = 0.05  # A gain that rises with frequency is no pole, and cannot be made up for.
 _CONVENTION = (
     "By convention a positive field lies along the bias, and raises the Larmor frequency. "
@@ -131,12 +132,12 @@ class Coil(_CoilStep):
             "calibration.coil_bandwidth_hz": bandwidth_hz,
             "calibration.coil_delay_us": lag_us - pole_us,
         }
-        sure = gain.sigma <= _WORST_GAIN_SHARE * abs(gain.value)
-        sure &= lag_sigma_us / 1e6 <= _WORST_DELAY_STEPS * settings.grid.build().step_s
-        problem = unless(sure, "The coil's field is too weak or too noisy. Check it, and limits.coil_v.")
+        lag_doubt = lag_sigma_us / 1e6 / (_WORST_DELAY_STEPS * settings.grid.build().step_s)
+        doubt = max(gain.sigma / abs(gain.value) / _WORST_GAIN_SHARE, lag_doubt)
+        problem = unless(doubt <= 1, "The coil's field is too weak or noisy. Check it, and limits.coil_v.")
         problem = problem or unless(loss > -_WORST_PEAKING - 3 * loss_sigma, self.misfit_advice)
         note = f"{note} The lag counts from the RF. {_CONVENTION}"
-        return Conclusion(quantities, values, problem, note, wants_more=not sure)
+        return Conclusion(quantities, values, problem, note, wants_more=doubt > _MARGIN)
 
 
 def _tipped(probe: Probe) -> float:

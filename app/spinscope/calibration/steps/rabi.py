@@ -74,7 +74,7 @@ class Rabi(Step):
     )
 
     def scan(self, kit: Kit, fit: Fit, own: Sequence[Observation], again: bool) -> Scan:
-        longest_s = min(_longest_s(kit), steady_cycles(fit) / kit.dressing_hz)
+        longest_s = min(_longest_s(kit), max(steady_cycles(fit), 1) / kit.dressing_hz)
         if own:
             return _averaging_scan(kit, fit, longest_s)
         longest_s /= 3 if again else 1  # Shorter bursts bear an amplifier that droops.
@@ -138,7 +138,7 @@ def _averaging_scan(kit: Kit, fit: Fit, longest_s: float) -> Scan:
     """
     strong_hz, weak_hz = kit.dressing_hz, _SHARES[-1] * kit.dressing_hz
     whole, (strong_doubt, *_, weak_doubt) = (
-        max(math.floor(longest_s * strong_hz), 1),
+        max(math.floor(longest_s * strong_hz + 1e-6), 1),
         _doubts(fit, kit.settings),
     )
     back = max(min(_BACK_CYCLES, math.floor(_longest_s(kit) / (1 / strong_hz + 1 / weak_hz))), 1)

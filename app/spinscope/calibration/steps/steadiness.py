@@ -46,10 +46,10 @@ class Steadiness(Step):
         return Conclusion(quantities, values, unless(steady, f"The RF is too unsteady. {self.misfit_advice}"))
 
 
-def steady_cycles(fit: Fit) -> float:
+def steady_cycles(fit: Fit) -> int:
     """The longest burst, in Rabi cycles, whose phase is still much the same in every shot and atom."""
     jitter, jitter_sigma = fit.measure(lambda found: found.rig.rabi_jitter)
-    return _STEADY_RAD / (math.tau * math.hypot(jitter + jitter_sigma, _spread(fit)[0]))
+    return math.floor(_STEADY_RAD / (math.tau * math.hypot(jitter + jitter_sigma, _spread(fit)[0])))
 
 
 def _spread(fit: Fit) -> tuple[float, float]:
