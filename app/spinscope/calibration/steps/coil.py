@@ -27,7 +27,7 @@ _FEWEST_CYCLES, _MOST_CYCLES = 2, 16
 _LONGEST_DELAY_S = 500e-6
 _WORST_COARSE_SHARE, _WORST_GAIN_SHARE = 0.12, 0.02
 _WORST_DELAY_STEPS = 0.05
-_MARGIN = 0.85  # Of those limits, so that the final fit does not tip a good step over them.
+_MARGIN = 0.85  # Of those limits. One scan knows its noise poorly, and the final fit might tip it over them.
 _WORST_PEAKING = 0.05  # A gain that rises with frequency is no pole, and cannot be made up for.
 _CONVENTION = (
     "By convention a positive field lies along the bias, and raises the Larmor frequency. "
@@ -98,7 +98,7 @@ class Coil(_CoilStep):
     def guess(self, fit: Fit, earlier: Sequence[Observation], new: Sequence[Observation]) -> Fit:
         if any(each.probe.tone.frequency_hz for each in earlier):
             return fit
-        short = [each for each in new if _tipped(each.probe) < 1.01 * _TONE_ANGLE]
+        short = [each for each in new if _is_short(each.probe)]
         top_hz = _TONES[-1] * Kit(new[0].probe.settings).dressing_hz
         probes, seen = [each.probe for each in short or new], [each.polarisation for each in short or new]
         reach_s = min(_LONGEST_DELAY_S, 10 / top_hz)
@@ -137,11 +137,12 @@ class Coil(_CoilStep):
         problem = unless(doubt <= 1, "The coil's field is too weak or noisy. Check it, and limits.coil_v.")
         problem = problem or unless(loss > -_WORST_PEAKING - 3 * loss_sigma, self.misfit_advice)
         note = f"{note} The lag counts from the RF. {_CONVENTION}"
-        return Conclusion(quantities, values, problem, note, wants_more=doubt > _MARGIN)
+        first = all(_is_short(each.probe) for each in own)
+        return Conclusion(quantities, values, problem, note, wants_more=doubt > (_MARGIN if first else 1))
 
 
-def _tipped(probe: Probe) -> float:
-    return math.pi * probe.tone.amplitude_hz * probe.rf[0].duration_s
+def _is_short(probe: Probe) -> bool:
+    return math.pi * probe.tone.amplitude_hz * probe.rf[0].duration_s < 1.01 * _TONE_ANGLE
 
 
 def _gain(fit: Fit) -> Quantity:

@@ -25,6 +25,8 @@ _GOAL = 1e-3
 """On a grid of up to 100 points. A longer one needs more, in proportion."""
 _GOAL_JITTERS, _WORST_JITTERS = 1 / 12, 1 / 5
 """N shots give the mean to the jitter over sqrt(N), and a run gains little from knowing it much better."""
+_LEAST_DOUBT = 7e-5
+"""On a steady twin the errors exceed the fit's own by about this much, mostly at the weakest amplitude."""
 _FEWEST_MORE, _MOST_MORE = 8, 40
 _SHOTS_A_BIAS_SHOT = 10
 _BACK_CYCLES = 6
@@ -109,7 +111,7 @@ class Rabi(Step):
         # A bias d adds d^2 / (2 f) to the Rabi frequency f. What no shot saw of d^2 is known only to a half.
         unseen_hz2 = fmean(fit.bias_hz[each][1] ** 2 for each in own if each in fit.bias_hz)
         doubts = [
-            math.hypot(doubt, 0.2 * loss**2, 0.5 * unseen_hz2 / (2 * (share * top_hz) ** 2))
+            math.hypot(doubt, _LEAST_DOUBT, 0.2 * loss**2, 0.5 * unseen_hz2 / (2 * (share * top_hz) ** 2))
             for share, doubt in zip(_SHARES, _doubts(fit, settings), strict=True)
         ]
         doubt, jitter = max(doubts), fit.estimate.rig.rabi_jitter
