@@ -17,6 +17,7 @@ from benchmarks.speed.report import render
 ROWS = (
     "shot",
     "batch",
+    "sensor",
     "lasso",
     "lasso_large",
     "studies",

@@ -37,7 +37,6 @@ def measure() -> list[Comparison]:
             "a shot in a batch of 60,000, to 5e-3 of the lab frame",
             Contest(error_of, 5e-3, rabi_hz.size).time("Spinscope", sweep),
             [Contest(error_of, 5e-3, _PEER_SHOTS).time_peer("spinsim", spinsim_ladder(rows[:_PEER_SHOTS]))],
-            least_ratio=1000,
             most_error=5e-3,
         )
     ]

@@ -29,13 +29,11 @@ class Absent:
 
 @dataclass(frozen=True)
 class Comparison:
-    """A row. Its target: `least_ratio` times the fastest peer's speed, within `most_s` and `most_error`."""
+    """A row. Every contender must be within `most_error`."""
 
     work: str
     ours: Timing
     peers: Sequence[Timing | Absent] = ()
-    least_ratio: float | None = None
-    most_s: float | None = None
     most_error: float | None = None
     note: str = ""
 

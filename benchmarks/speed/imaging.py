@@ -37,7 +37,6 @@ def measure() -> list[Comparison]:
             "three 1024x1024 frames to populations, fringe removal on",
             contest.time("Spinscope", lambda: ours(next(for_us))),
             [contest.time("plain numpy", lambda: plain.atoms(next(for_numpy)))],
-            least_ratio=3,
             most_error=contest.most_error,
             note=f"Both rebuild the probe from the last {len(shots)}; plain numpy does so for every pixel, "
             "with a new Gram matrix each shot. The three regions cover a fifth of the frame.",

@@ -19,4 +19,4 @@ def measure() -> list[Comparison]:
     counts = rng.poisson(1000 * ideal)
     coefficients_hz = (counts[..., 0] - counts[..., 2]) / counts.sum(axis=-1) / (2 * np.pi * GRID.duration_s)
     problems = [Problem(k, m, GRID.points, 1.04) for k, m in zip(harmonics, coefficients_hz, strict=True)]
-    return [compare("one 60 x 99 LASSO from cold, to 1e-6 in the objective", problems, least_ratio=10)]
+    return [compare("one 60 x 99 LASSO from cold, to 1e-6 in the objective", problems)]

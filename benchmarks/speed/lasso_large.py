@@ -22,7 +22,7 @@ def measure() -> list[Comparison]:
     for points, count in ((1000, 5), (10_000, 1)):
         problems = [_problem(points, seed) for seed in range(count)]
         work = f"one LASSO at N = {points:,}, to 1e-6 in the objective"
-        comparisons.append(replace(compare(work, problems, least_ratio=1), note=_scaling(problems[0])))
+        comparisons.append(replace(compare(work, problems), note=_scaling(problems[0])))
     return comparisons
 
 

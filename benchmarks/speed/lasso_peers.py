@@ -48,7 +48,7 @@ class Problem:
         return abs(float(objective) / self.floor - 1)
 
 
-def compare(work: str, problems: Sequence[Problem], least_ratio: float) -> Comparison:
+def compare(work: str, problems: Sequence[Problem]) -> Comparison:
     contest = Contest[list[Floats]](
         lambda found: max(map(Problem.excess, problems, found)), 1e-6, len(problems)
     )
@@ -63,7 +63,7 @@ def compare(work: str, problems: Sequence[Problem], least_ratio: float) -> Compa
             contest.time_peer("skglm", _by_tolerance(_skglm, problems)),
             contest.time_peer("pylops", _pylops(problems, fast=False), _pylops(problems, fast=True)),
         ]
-    return Comparison(work, ours, peers, least_ratio, most_error=contest.most_error)
+    return Comparison(work, ours, peers, most_error=contest.most_error)
 
 
 def _by_tolerance(solver: Callable[[Problem, float], Any], problems: Sequence[Problem]) -> Ladder:

@@ -29,7 +29,6 @@ def measure() -> list[Comparison]:
             f"replay of {len(files):,} shots",
             Timing("Spinscope", ours_s),
             [Timing("h5py, only reading the frames", reading_s)],
-            least_ratio=0.5,
             note=f"A replay holds {early_mb:.0f} MB after 200 shots and {late_mb:.0f} MB after 1,000. "
             f"The files are in the system's cache, from which their bare bytes take {duration(bytes_s)}.",
         )

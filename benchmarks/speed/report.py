@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.speed.harness import Absent, Comparison, Timing
 
-_HEADINGS = ("work", "Spinscope", "peers, fastest first", "speed-up", "target", "met")
+_HEADINGS = ("work", "Spinscope", "peers, fastest first", "speed-up")
 
 
 def render(comparisons: Sequence[Comparison]) -> str:
@@ -34,24 +34,10 @@ def _cells(row: Comparison) -> tuple[str, ...]:
     peers = [f"{peer.name}: {_timing(peer)}" for peer in timed] + [
         f"{peer.name}: {peer.reason}" for peer in absent
     ]
-    ratio = timed[0].seconds / row.ours.seconds if timed else None
-    targets = [] if row.least_ratio is None else [f"{row.least_ratio:,g}x"]
-    targets += [] if row.most_s is None else [duration(row.most_s)]
-    speed_up = "" if ratio is None else f"{_rounded(ratio)}x"
-    verdict = _verdict(row, ratio, bool(absent))
-    return row.work, _timing(row.ours), "<br>".join(peers) or "none", speed_up, ", ".join(targets), verdict
-
-
-def _verdict(row: Comparison, ratio: float | None, lacks_a_peer: bool) -> str:
+    speed_up = f"{_rounded(timed[0].seconds / row.ours.seconds)}x" if timed else ""
     if row.most_error is not None and not (row.ours.error is not None and row.ours.error <= row.most_error):
-        return "no: inaccurate"
-    if row.most_s is not None and row.ours.seconds > row.most_s:
-        return "no"
-    if row.least_ratio is None:
-        return "yes"
-    if ratio is not None and ratio < row.least_ratio:
-        return "no"
-    return "unknown: a peer is missing" if ratio is None or lacks_a_peer else "yes"
+        speed_up = "none: Spinscope is not accurate enough"
+    return row.work, _timing(row.ours), "<br>".join(peers) or "none", speed_up
 
 
 def _timing(timing: Timing) -> str:

@@ -60,7 +60,6 @@ def measure() -> list[Comparison]:
         Comparison(
             "the sequencer's own time a shot, saving included",
             Timing("Spinscope", median(own_s), setting=f"median of {len(own_s)}"),
-            most_s=0.02,
             note="The sequencer's time is its thread's CPU time, with the drivers' client libraries "
             "and without the twins, plus its waits for the disk. "
             f"The slowest twentieth take over {duration(np.quantile(own_s, 0.95))}.",

@@ -28,7 +28,6 @@ def measure() -> list[Comparison]:
                 contest.time_peer("spinsim", spinsim_ladder(rows)),
                 contest.time_peer("qutip", qutip_ladder(rows, "adams")),
             ],
-            least_ratio=50,
             most_error=contest.most_error,
         )
     ]

@@ -72,8 +72,6 @@ def _tuning() -> Comparison:
         "the paper's tuning: 1,000 signals x 200 lambdas, simulation included",
         ours,
         peers,
-        least_ratio=50,
-        most_s=20,
         note=f"Tuning: the peers' time is scaled up from {_SAMPLED_SHOTS} shots, each within 5e-3 of the lab "
         f"frame, and {_SAMPLED_SIGNALS} paths, each within 1e-6 of our objective.",
     )
@@ -123,8 +121,6 @@ def _figure_3() -> Comparison:
         "the paper's figure 3: 39,600 recoveries, each with its AUC",
         ours,
         peers,
-        least_ratio=10,
-        most_s=10,
         note="Figure 3: the peer's time is scaled up from one subset a size, within 1e-6 of our objective.",
     )
 

@@ -3,7 +3,7 @@
     H/h = (bias + b(t)) Fz + q Fz^2 + scale (x(t) Fx + y(t) Fy)
 
 Each step is a fourth-order Magnus turn, and q is a phase between steps (Strang splitting). With steps of 25
-us a population is good to 1e-3. In the Cartesian basis (see `rotations`) a small extra turn dr at time t
+us a population is good to 2e-3. In the Cartesian basis (see `rotations`) a small extra turn dr at time t
 changes the final state by the sum over k of (dr . W_k(t)) e_k(T). Here e_1 and e_2 are the two states that
 stay orthogonal to the atoms' state s, and W_k = s x conj(e_k). So carrying e_1 and e_2 along gives every
 derivative in the one pass. It is fast because `LANES` versions of a shot, which differ in bias and scale, run

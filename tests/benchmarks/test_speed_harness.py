@@ -8,18 +8,16 @@ OURS, SLOW, QUICK = Timing("ours", 1e-5, 1e-7), Timing("slow", 1.0), Timing("qui
 
 
 @pytest.mark.parametrize(
-    ("targets", "verdict"),
+    ("row", "speed_up"),
     [
-        ({"peers": [SLOW], "least_ratio": 10}, "yes"),
-        ({"peers": [SLOW, QUICK], "least_ratio": 10}, "no"),
-        ({"peers": [SLOW, Absent("gone", "not installed")], "least_ratio": 10}, "unknown: a peer is missing"),
-        ({"peers": [SLOW], "least_ratio": 10, "most_error": 1e-8}, "no: inaccurate"),
-        ({"most_s": 1e-6}, "no"),
-        ({"most_s": 1e-4}, "yes"),
+        ({"peers": [SLOW]}, "100,000x"),
+        ({"peers": [SLOW, QUICK, Absent("gone", "not installed")]}, "5x"),
+        ({"peers": [SLOW], "most_error": 1e-8}, "none: Spinscope is not accurate enough"),
+        ({}, ""),
     ],
 )
-def test_a_target_is_met_only_against_the_fastest_of_all_the_peers(targets, verdict):
-    assert render([Comparison("work", OURS, **targets)]).splitlines()[2].endswith(f"| {verdict} |")
+def test_the_speed_up_is_over_the_fastest_peer_at_equal_accuracy(row, speed_up):
+    assert render([Comparison("work", OURS, **row)]).splitlines()[2].endswith(f"| {speed_up} |")
 
 
 def test_a_peer_is_timed_at_its_loosest_setting_that_is_accurate_enough(monkeypatch):

@@ -52,7 +52,7 @@ _DETUNINGS_HZ, _DETUNED_BIAS_HZ = np.array([650.0, 950, 1250, 1600, 2000, 3000, 
 _MOST_SLIPS = 3
 _RABI_TRIALS_RAD = 0.7 * np.arange(-5, 6)
 """Errors of a usual shot's last Rabi phase to try. A fit finds one that is within half of their spacing."""
-_RABI_MARGIN = 3.0
+_RABI_MARGIN = 6.0
 """Another Rabi frequency is believed only if its log evidence is better by this much."""
 
 _latest: list[tuple[tuple[object, ...], Posterior]] = []

@@ -25,7 +25,7 @@ SURE = 0.9
 """A result that is less sure than this says so."""
 _WEAKEST_WORTH_A_WORD = 0.2
 """With no pulse found, a detection limit above this share of the expected pulse is a warning."""
-_SET_ASIDE = 0.1
+_SET_ASIDE = 0.02
 _FOUND_SIGMAS = 1.3
 """A pulse at the detection limit is found nine times in ten, at all but the worst tenth of the times."""
 
