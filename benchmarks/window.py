@@ -13,6 +13,7 @@ import sys
 import tempfile
 import threading
 import time
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -66,7 +67,11 @@ def delays_ms(window, is_over):
 
     delays, worked, loop, over = [], [time.thread_time()], QEventLoop(), threading.Event()
 
-    def handled(posted_at):
+    # What all threads computed while an event waited. Other programs stretch a wait, but not this.
+    used_ms = []
+
+    def handled(posted_at, used_s):
+        used_ms.append(1e3 * (time.process_time() - used_s))
         delays.append(1e3 * (time.perf_counter() - posted_at))
         worked.append(time.thread_time())
         if is_over():
@@ -75,20 +80,21 @@ def delays_ms(window, is_over):
 
     def post():
         while not over.wait(0.01):
-            window.context.tasks.post(lambda at=time.perf_counter(): handled(at))  # noqa: B008
+            window.context.tasks.post(partial(handled, time.perf_counter(), time.process_time()))
 
     thread = threading.Thread(target=post)
     thread.start()
     loop.exec()
     thread.join()
-    return sorted(delays), 1e3 * max(later - earlier for earlier, later in pairwise(worked))
+    return sorted(delays), 1e3 * max(later - earlier for earlier, later in pairwise(worked)), max(used_ms)
 
 
 def report(title, measured):
-    delays, longest_work = measured
+    delays, longest_work, most_used = measured
     middle, high = delays[len(delays) // 2], delays[int(0.99 * len(delays))]
     print(f"{title}: median {middle:.0f}, 99% {high:.0f}, worst {delays[-1]:.0f} ms")
     print(f"  the longest stretch of the window's own work took {longest_work:.0f} ms of processor time")
+    print(f"  during any one wait, the whole process used at most {most_used:.0f} ms of processor time")
 
 
 def measure_response(shots):
