@@ -86,10 +86,11 @@ def test_a_floor_is_not_blamed_on_lost_contrast_once_a_shot_has_gone_below_it():
     assert [bool(reason) for reason in said] == [True, False, False]
 
 
-def test_a_floor_that_the_signal_may_mimic_is_suspect_once_the_run_has_found_no_lower_one():
-    coil, floor = Signal(pulses=(Pulse(start_s=1e-3, amplitude_hz=2500),)), (5e3, (0.07, 0.07, 0.86))
-    said = verdicts([floor, *[(1e3, TURNED)] * 10, floor], coil)
-    assert [bool(reason) for reason in said] == [False] * 11 + [True]
+@pytest.mark.parametrize(("amplitude_hz", "suspect"), [(2500, False), (1100, False), (200, True)])
+def test_a_floor_is_suspect_only_where_the_signal_cannot_mimic_it(amplitude_hz, suspect):
+    coil, floor = Signal(pulses=(Pulse(start_s=1e-3, amplitude_hz=amplitude_hz),)), (5e3, (0.07, 0.07, 0.86))
+    said = verdicts([*[(1e3, TURNED)] * 10, floor], coil)
+    assert [bool(reason) for reason in said] == [False] * 10 + [suspect]
 
 
 def test_the_check_can_be_turned_off():

@@ -16,7 +16,6 @@ _NEARLY_ALL = 0.8
 """What m=-1 holds without RF, at a contrast of 0.7."""
 _FLOOR_SLACK = 1.5
 """A faint cloud's share is only roughly measured."""
-_SHOTS_TO_FIND_THE_FLOOR = 10
 _SIGHTINGS_TO_BELIEVE = 3
 _MOST_BELIEVED_IN_A_ROW = 2
 
@@ -39,7 +38,7 @@ class RfWatch:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._suspect: Shot | None = None
-        self._accepted = self._sightings = self._believed_in_a_row = 0
+        self._sightings = self._believed_in_a_row = 0
         self._floor = 1.0
         """The least share that any cloud of the run has had."""
         self._power_places: deque[tuple[float, float]] = deque(maxlen=15)
@@ -62,7 +61,7 @@ class RfWatch:
                 return reasons
         else:
             self._believed_in_a_row = 0
-        self._suspect, self._accepted = None, self._accepted + 1
+        self._suspect = None
         self._floor = min(self._floor, max(third, least / 2))  # A cloud too faint to find may not be empty.
         if shot.kind == "power" and first > _OUTER_SHARE:
             self._power_places.append((main.row, main.column))
@@ -71,8 +70,9 @@ class RfWatch:
     def _doubt(self, shot: Shot, coil: Signal | None, *, lone: bool) -> list[str]:
         """Nothing, if the signal accounts for an image that looks as one without RF would."""
         gathered = self._gathered_share(shot, coil)
-        # Close to an outer state, the quadratic shift mimics a floor, which only other shots can disprove.
-        if not lone and self._accepted < _SHOTS_TO_FIND_THE_FLOOR and (gathered or 0) > _NEARLY_ALL:
+        # Close to an outer state, the quadratic shift mimics a floor. The signal need only go most of the way
+        # there, for the bias error can do the rest.
+        if not lone and (gathered or 0) > _OUTER_SHARE:
             return []
         self._sightings = self._sightings + 1 if shot == self._suspect else 1
         self._suspect = shot
