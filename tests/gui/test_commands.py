@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
 import pytest
 from PyQt6.QtCore import QTimer
@@ -17,6 +18,7 @@ from spinscope.errors import InputError, SpinscopeError
 from spinscope.gui import screen
 from spinscope.gui.window import Window
 from spinscope_drivers.apparatus.lab import Outputs
+from tests.support.console import PATIENCE_MS
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="Other systems always have a screen.")
 
@@ -35,17 +37,24 @@ def at_the_window(open_window, monkeypatch):
 
     def run(arguments, act):
         timer, windows = QTimer(), []
+        earlier = QApplication.topLevelWidgets()  # A test that failed may have left its window behind.
+        deadline = time.monotonic() + PATIENCE_MS / 1e3
 
         def look():
-            windows[:] = [each for each in QApplication.topLevelWidgets() if isinstance(each, Window)]
-            if act(windows[0]):
-                timer.stop()
+            now = QApplication.topLevelWidgets()
+            windows[:] = [each for each in now if isinstance(each, Window) and each not in earlier]
+            if time.monotonic() > deadline:
+                QApplication.exit()
+            elif not acted and act(windows[0]):
+                acted.append(True)
 
+        acted = []
         timer.timeout.connect(look)
         timer.start(20)
         result = CliRunner().invoke(app, arguments, catch_exceptions=False)
         timer.stop()
         windows[0].deleteLater()
+        assert time.monotonic() < deadline, "the window never closed"
         return result
 
     return run

@@ -21,7 +21,7 @@ from spinscope.storage.library import runs_folder
 
 _HINT = (
     "Calibrate finds the clouds, the resonance, the Rabi frequency, the mains crest, the pi/2 pulse and the "
-    "coil's response, in 130 shots or more. Each scan shows here with its fit. "
+    "coil's response, in about 130 to 250 shots. Each scan shows here with its fit. "
     "Nothing changes until you accept."
 )
 _VERDICTS = {
