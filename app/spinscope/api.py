@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinscope.analysis.reanalysis import open_with_changes
+from spinscope.analysis.results import used_clouds
 from spinscope.analysis.run_model import RunModel
 from spinscope.bounds import MAX_SHOTS
 from spinscope.errors import InputError
 from spinscope.files.coefficients import CoefficientTable, check_rows
 from spinscope.files.tables import OVERLOAD
-from spinscope.imaging.regions import SPIN_NAMES
 from spinscope.recovery import estimators
 from spinscope.recovery.from_table import table_measurements
 from spinscope.recovery.json_record import result_record
@@ -76,11 +76,15 @@ class Result:
 
 
 class Run:
-    """A run as it stood when `open_run` read it. Arrays have a row for each shot that the recovery uses."""
+    """A run as it stood when `open_run` read it. Arrays have a row for each shot that the recovery uses.
+
+    For an array, they have one for each site of each shot.
+    """
 
     def __init__(self, model: RunModel) -> None:
         self._model = model
         self._used = [shot for shot in model.shots() if not shot.left_out]
+        self._clouds = used_clouds(self._used)
         measured, grid = model.measurements(), model.settings.grid.build()
         unknown = np.full(len(measured), np.nan)
         self.path: Path = model.source.path
@@ -90,7 +94,7 @@ class Run:
         self.centre_s: Floats = measured.positions if measured.kind == "ramsey" else unknown
         self.coefficient_nt: Floats = measured.values_hz * NT_PER_HZ
         self.coefficient_sigma_nt: Floats = measured.sigmas_hz * NT_PER_HZ
-        counts = [[shot.reading.atoms[name] for name in SPIN_NAMES] for shot in self._used if shot.reading]
+        counts = [cloud.reading.counts for cloud in self._clouds]
         self.counts: Floats = np.array(counts, dtype=np.float64).reshape(-1, 3)
         patterns = tuple(rf_pattern(shot.attempt.shot) for shot in self._used)
         self.rf_pattern: tuple[str, ...] | None = patterns if measured.kind == "echo" else None
@@ -107,7 +111,7 @@ class Run:
 
     def frames(self, row: int) -> tuple[Pixels, ...]:
         """The raw atoms, probe and dark frames behind one row of the arrays."""
-        return self._model.read_attempt(self._used[row].number).images
+        return self._model.read_attempt(self._clouds[row].shot.number).images
 
     def recover(self, method: str | None = None, *, shots: int | None = None) -> Result:
         """From all the shots, or the first `shots` of them."""

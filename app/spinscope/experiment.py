@@ -21,6 +21,7 @@ from spinscope.bounds import MAX_FRAME_PIXELS
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.files.coefficients import CoefficientTable, check_rows
 from spinscope.imaging.frames import Frames
+from spinscope.sensor.array import is_array
 from spinscope.sensor.shots import Shot
 from spinscope.sequence.plan import make_plan
 from spinscope.settings.keys import differences, flatten
@@ -109,6 +110,7 @@ class Experiment:
     ) -> tuple[str, ...]:
         """Give counts (N+, N0, N-), or frames (atoms, probe, dark), or why the shot was `bad`.
 
+        For an array, counts has a row for each site, with zeros for one that is empty.
         Returns why the try is rejected, if it is. `ask` then gives the shot again.
         """
         attempt = self._answering(shot)
@@ -116,7 +118,7 @@ class Experiment:
             raise InputError("Give exactly one of counts, frames and bad.")
         images: tuple[Pixels, ...] = ()
         if counts is not None:
-            attempt = attempt.replace(counts=[_checked_counts(counts)])
+            attempt = attempt.replace(counts=_checked_counts(counts, self._settings))
         elif frames is not None:
             atoms, probe, dark = images = _checked_frames(frames)
             attempt = attempt.replace(reasons=self._judge.frame_reasons(Frames(atoms, probe, dark), shot))
@@ -215,12 +217,16 @@ def _require_same_run(folder: Path, begun: Manifest, settings: Settings) -> None
             )
 
 
-def _checked_counts(counts: ArrayLike) -> list[float]:
-    rows = finite_array("counts", counts, (1, 3))
+def _checked_counts(counts: ArrayLike, settings: Settings) -> list[list[float]]:
+    rows = finite_array("counts", counts, (settings.array.count if is_array(settings) else 1, 3))
     if not rows.any():
         raise InputError('counts: the shot has no atoms. Tell it with bad="no atoms".')
-    check_rows(CoefficientTable(origin="counts", frequency_hz=np.ones(1), counts=rows))
-    return list(rows[0])
+    # An empty site's counts are noise, of either sign. It will be left out, so it need not make sense.
+    totals = rows.sum(axis=1, keepdims=True)
+    is_empty = (totals <= settings.array.least_share * np.median(totals)) & (totals < totals.max())
+    checked = np.where(is_empty, 1.0, rows)
+    check_rows(CoefficientTable(origin="counts", frequency_hz=np.ones(len(rows)), counts=checked))
+    return [list(row) for row in rows]
 
 
 def _checked_frames(frames: ArrayLike) -> tuple[Pixels, ...]:

@@ -61,6 +61,9 @@ class TwinConfig(Record):
     atoms: float | None = Field(
         default=None, ge=0, le=1e9, description="Atoms in a fully loaded cloud. Blank for the preset's."
     )
+    site_loads: tuple[float, ...] = Field(
+        default=(), description="Scales the atoms of an array's sites 1, 2, 3 and so on. 0 empties one."
+    )
     atom_spread: float | None = Field(
         default=None, ge=0, le=1, description="Their relative spread between shots. Blank for the preset's."
     )
@@ -89,6 +92,13 @@ class TwinConfig(Record):
         if not all(0 <= size_nt <= 1e4 for size_nt in sizes_nt):
             raise ValueError("each must be from 0 to 10000 nT; for a minus sign, use a phase of 180 degrees")
         return sizes_nt
+
+    @field_validator("site_loads")
+    @classmethod
+    def _loads_are_shares(cls, loads: tuple[float, ...]) -> tuple[float, ...]:
+        if not all(0 <= load <= 10 for load in loads):
+            raise ValueError("each must be from 0 to 10")
+        return loads
 
     @field_validator("detection")
     @classmethod

@@ -14,11 +14,13 @@ from spinscope.acquisition.quality import Judge
 from spinscope.acquisition.schedule import unplanned_shots
 from spinscope.acquisition.shooting import shoot
 from spinscope.errors import InputError, SpinscopeError
+from spinscope.sensor.array import is_array
 from spinscope.sequence.compiler import Compiler
 from spinscope.sequence.plan import Plan
 from spinscope.settings.schema import Settings
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.manifest import Manifest
+from spinscope_drivers.apparatus.row import RowDesign
 from spinscope_drivers.errors import DeviceSetupError
 from spinscope_drivers.twin_config import FaultConfig
 
@@ -67,6 +69,10 @@ class BenchPlayer:
     def begin(self, manifest: Manifest, number: int) -> None:
         if (lab := self._bench.instruments.lab) is not None:
             lab.configure(self._settings.twin, self._settings.faults)
+            if is_array(self._settings):
+                lab.row_design = RowDesign(
+                    self._settings.array.built_gains, self._settings.array.built_places
+                )
             # The attempt's number too, or a resumed run would meet the same noise and faults again.
             lab.reseed(manifest.plan.seed, number)
 
@@ -81,6 +87,8 @@ class BenchPlayer:
 
     def close(self) -> None:
         """The bench outlives the run, and the sequencer makes it safe."""
+        if (lab := self._bench.instruments.lab) is not None:
+            lab.row_design = RowDesign()
 
 
 @contextmanager

@@ -9,10 +9,12 @@ from spinscope.acquisition.repeated_frames import SeenFrames
 from spinscope.acquisition.shooting import Capture
 from spinscope.imaging.assess import Assessment, assess
 from spinscope.imaging.counter import Counter
-from spinscope.imaging.flags import MEANINGS, UNUSABLE
+from spinscope.imaging.flags import MEANINGS, STATES_UNKNOWN, UNUSABLE
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.reading import Reading
 from spinscope.imaging.regions import parse_regions
+from spinscope.imaging.sites import SiteImager
+from spinscope.sensor.array import is_array
 from spinscope.sensor.shots import Shot
 from spinscope.sequence.compiler import CompiledShot
 from spinscope.settings.schema import Settings
@@ -23,6 +25,7 @@ from spinscope_physics.arrays import Floats
 # The monitor lags the command by a sample, and by the amplifier's response.
 _LONGEST_LAG_S = 60e-6
 _SMOOTHING_S = 32e-6
+_LEAST_ZERO_SHARE, _MOST_POLARISATION = 0.15, 0.65
 
 
 class Judge:
@@ -34,6 +37,7 @@ class Judge:
         self._counters: dict[tuple[int, ...], Counter] = {}
         self._seen_frames = SeenFrames()
         self._rf_watch = RfWatch(settings)
+        self._sites = SiteImager(settings) if is_array(settings) else None
 
     def reasons(self, capture: Capture, compiled: CompiledShot) -> tuple[str, ...]:
         """Why a shot of our own instruments is rejected. Empty if it is good."""
@@ -57,6 +61,8 @@ class Judge:
         """All that needs only pixels, so it serves any sequencer. `coil` is the signal, if known."""
         if repeat := self._seen_frames.repeat_in(frames):
             return [repeat]
+        if self._sites is not None:
+            return _array_quality(*self._sites.read(frames), shot, self._settings)
         seen = assess(frames, self._settings.imaging)
         # A calibration is there to mend the regions that are set, and many of its shots turn no atom.
         if (reasons := _image_quality(seen, self._settings)) or shot.kind == "calibration":
@@ -104,6 +110,24 @@ def _image_quality(seen: Assessment, settings: Settings) -> list[str]:
     if not reasons and not seen.atoms >= quality.min_atoms:
         return [f"too few atoms: {seen.atoms:.3g}, under quality.min_atoms"]
     return reasons
+
+
+def _array_quality(reading: Reading, seen: Assessment, shot: Shot, settings: Settings) -> list[str]:
+    """A weak site costs only its own measurement, so it is no reason to take the shot again."""
+    if STATES_UNKNOWN in seen.flags:
+        return [
+            "the row is not three lines of clouds. Check the generator's trigger, the gradient, "
+            "and that the whole row is loaded"
+        ]
+    if reasons := _image_quality(seen, settings):
+        return reasons
+    # No signal gathers the atoms of every site, each at its own frequency, in one state.
+    unturned = (
+        reading.fractions["zero"] < _LEAST_ZERO_SHARE and abs(reading.polarisation) > _MOST_POLARISATION
+    )
+    if unturned and shot.kind == "array" and settings.quality.min_turned_share:
+        return ["the atoms are all in one state, as if the generator had missed its trigger"]
+    return []
 
 
 def _flagged(flags: tuple[str, ...]) -> list[str]:

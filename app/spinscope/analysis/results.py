@@ -1,9 +1,10 @@
 """What views draw. Everything here is immutable, so it can cross threads."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from spinscope.imaging.imager import Reading
 from spinscope.recovery.estimators import Recovery
@@ -14,6 +15,7 @@ from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.storage.attempts import Attempt
 from spinscope.storage.manifest import Manifest
+from spinscope_physics.units import NT_PER_HZ
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,26 @@ class ShotResult:
     """Whether the recovery was given it, and found it wild. Only a snapshot's shots know."""
 
 
+class Cloud(NamedTuple):
+    """What one measurement was made from."""
+
+    shot: ShotResult
+    site: int
+    """Counted from 0, which is also that of a single cloud."""
+    reading: Reading
+
+
+def used_clouds(shots: Iterable[ShotResult]) -> list[Cloud]:
+    """One for each measurement, in their order."""
+    return [
+        Cloud(shot, site, reading)
+        for shot in shots
+        if shot.reading and not shot.left_out
+        for site, reading in enumerate(shot.reading.sites or [shot.reading])
+        if reading.usable
+    ]
+
+
 @dataclass(frozen=True)
 class Snapshot:
     """A run as it stood after some attempt."""
@@ -38,7 +60,7 @@ class Snapshot:
     """The run's own, with the later choices applied."""
     shots: tuple[ShotResult, ...]
     measurements: Measurements
-    """One for each of `used`, in that order."""
+    """One for each of `clouds`, in that order."""
     recovery: Recovery
     truth: Signal | None
     why_no_truth: str
@@ -48,6 +70,10 @@ class Snapshot:
     @property
     def used(self) -> tuple[ShotResult, ...]:
         return tuple(shot for shot in self.shots if not shot.left_out)
+
+    @property
+    def clouds(self) -> list[Cloud]:
+        return used_clouds(self.shots)
 
     @property
     def counting(self) -> dict[str, int]:
@@ -60,4 +86,19 @@ class Snapshot:
         result = result_record(self.recovery, self.score, len(self.used))
         result["warnings"] = list(self.warnings)
         result["counting"] = self.counting
+        if self.measurements.kind == "array":
+            result["sites"] = [
+                {
+                    "attempt": cloud.shot.number,
+                    "site": cloud.site + 1,
+                    "frequency_hz": hz,
+                    "coefficient_nt": nt,
+                }
+                for cloud, hz, nt in zip(
+                    self.clouds,
+                    self.measurements.positions.tolist(),
+                    (self.measurements.values_hz * NT_PER_HZ).tolist(),
+                    strict=True,
+                )
+            ]
         return {**result, "run": str(self.path), "simulated": self.manifest.simulated}

@@ -4,17 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from spinscope.analysis.results import ShotResult, Snapshot
+from spinscope.analysis.results import ShotResult, Snapshot, used_clouds
+from spinscope.analysis.site_warnings import site_warnings
 from spinscope.errors import InputError
-from spinscope.imaging.flags import MEANINGS, UNUSABLE, in_order
+from spinscope.imaging.flags import MEANINGS, SITES_UNKNOWN, UNUSABLE, in_order
 from spinscope.imaging.imager import Imager, Reading
+from spinscope.imaging.reading import of_sites, unread
 from spinscope.imaging.regions import SPIN_NAMES, Region
+from spinscope.imaging.sites import SiteImager
 from spinscope.recovery.estimators import recover
-from spinscope.recovery.measurements import Kind, Measurements, from_counts
+from spinscope.recovery.measurements import Kind, Measurements, from_counts, from_sites
 from spinscope.recovery.result import Progress as Progress
 from spinscope.recovery.scoring import score
+from spinscope.sensor.array import is_array
 from spinscope.sequence.protocols import PROTOCOLS, Protocol, protocol_of
 from spinscope.settings.rig_identity import calibration_mismatch
+from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.choices import Choices, read_choices
@@ -58,7 +63,7 @@ class RunModel:
         before, chosen = self.settings, choices.applied_to(self.manifest.settings)
         self._protocol.method(chosen)
         self.settings, self.choices = chosen, choices
-        if self.settings.imaging != before.imaging:
+        if (self.settings.imaging, self.settings.array) != (before.imaging, before.array):
             self._forget()
 
     @property
@@ -92,7 +97,7 @@ class RunModel:
         for number, attempt in attempts:
             reading = None
             if attempt.accepted:
-                reading = _as_told(attempt) if attempt.counts else next(readings)
+                reading = _as_told(attempt, self.settings) if attempt.counts else next(readings)
             # A retake stands in for the attempt before it, even if the retake is then excluded.
             replaced = attempt.shot_index is not None and latest.get(attempt.shot_index) != number
             left_out = _why_left_out(attempt, reading, kind, excluded=number in excluded, replaced=replaced)
@@ -107,8 +112,9 @@ class RunModel:
         shots, grid, truth = self.shots(upto), self.settings.grid.build(), self.truth
         measurements = self._measure(shots)
         recovery = recover(measurements, grid, self.settings, self._protocol.method(self.settings), progress)
-        used = [shot.number for shot in shots if not shot.left_out]
-        wild = sorted({used[place] for place in recovery.set_aside})
+        clouds = used_clouds(shots)
+        wild_clouds = [clouds[place] for place in sorted(recovery.set_aside)]
+        wild = [cloud.shot.number for cloud in wild_clouds if not is_array(self.settings)]
         shots = tuple(replace(shot, set_aside=True) if shot.number in wild else shot for shot in shots)
         return Snapshot(
             path=self.source.path,
@@ -125,6 +131,7 @@ class RunModel:
                 *self._damage.values(),
                 *_unusable_images(shots),
                 *(f"Attempt {number} is set aside: the other shots show it to be wild." for number in wild),
+                *site_warnings(shots, wild_clouds, self.settings, real_atoms=not self.manifest.simulated),
                 *self._missing_shots(),
                 *recovery.warnings,
             ),
@@ -141,7 +148,7 @@ class RunModel:
         return protocol_of(self.settings) if known else PROTOCOLS["compressive"]
 
     def _forget(self) -> None:
-        self._imager = Imager(self.settings.imaging)
+        self._imager = SiteImager(self.settings) if is_array(self.settings) else Imager(self.settings.imaging)
         self._seen: list[int] = []
         self._attempts: list[tuple[int, Attempt]] = []
         self._damage: dict[int, str] = {}
@@ -177,22 +184,28 @@ class RunModel:
         return [f"The run finished, but {missing} of its {len(self.manifest.plan.shots)} shots are missing."]
 
     def _measure(self, shots: Sequence[ShotResult]) -> Measurements:
-        used = [(shot.attempt.shot, shot.reading) for shot in shots if shot.reading and not shot.left_out]
-        imaged = not all(shot.attempt.counts for shot in shots if not shot.left_out)
+        clouds, real_atoms = used_clouds(shots), not self.manifest.simulated
+        counts, covariances = [cloud.reading.counts for cloud in clouds], None
+        if not all(cloud.shot.attempt.counts for cloud in clouds):
+            covariances = [cloud.reading.count_covariance for cloud in clouds]
+        if self.kind == "array":
+            sites = [(shot.number, shot.attempt.shot, site) for shot, site, _ in clouds]
+            return from_sites(sites, counts, self.settings, covariances=covariances, real_atoms=real_atoms)
+        played = [cloud.shot.attempt.shot for cloud in clouds]
         return from_counts(
-            self.kind,
-            [shot for shot, _ in used],
-            [reading.counts for _, reading in used],
-            self.settings,
-            covariances=[reading.count_covariance for _, reading in used] if imaged else None,
-            real_atoms=not self.manifest.simulated,
+            self.kind, played, counts, self.settings, covariances=covariances, real_atoms=real_atoms
         )
 
 
-def _as_told(attempt: Attempt) -> Reading:
+def _as_told(attempt: Attempt, settings: Settings) -> Reading:
     """Counts that came with no frames. Their imaging noise is for the estimators to learn."""
-    [counts] = attempt.counts
-    return Reading(dict(zip(SPIN_NAMES, counts, strict=True)), dict.fromkeys(SPIN_NAMES, 0.0), (), ())
+    sites = [
+        Reading(dict(zip(SPIN_NAMES, counts, strict=True)), dict.fromkeys(SPIN_NAMES, 0.0), (), ())
+        for counts in attempt.counts
+    ]
+    if len(sites) != (settings.array.count if is_array(settings) else 1):
+        return unread((), (SITES_UNKNOWN,))
+    return of_sites(sites, settings.array.least_share) if is_array(settings) else sites[0]
 
 
 def _unusable_images(shots: Sequence[ShotResult]) -> list[str]:

@@ -13,6 +13,7 @@ from spinscope.analysis.results import ShotResult, Snapshot
 from spinscope.files.coefficients import COVARIANCE_NAMES
 from spinscope.imaging.reading import Reading, unread
 from spinscope.imaging.regions import SPIN_NAMES
+from spinscope.sensor.array import site_gains
 from spinscope.sensor.rf_pattern import rf_pattern
 from spinscope.storage.folder import RunSource
 from spinscope.storage.foreign import ForeignFolder
@@ -24,6 +25,7 @@ Columns = dict[str, NDArray[Any]]
 MEASURED_NAMES = {
     "sine": ("frequency_hz", "coefficient_nt"),
     "echo": ("frequency_hz", "echo_coefficient_nt"),
+    "array": ("frequency_hz", "array_coefficient_nt"),
     "cosine": ("frequency_hz", "cosine_coefficient_nt"),
     "power": ("frequency_hz", "magnitude_nt"),
     "ramsey": ("time_s", "field_nt"),
@@ -110,12 +112,13 @@ def _coefficients(snapshot: Snapshot) -> Columns:
         value: measurements.values_hz * NT_PER_HZ,
         "sigma_nt": measurements.sigmas_hz * NT_PER_HZ,
         "predicted_nt": snapshot.recovery.predicted_hz * NT_PER_HZ,
-        "attempt": np.array([shot.number for shot in snapshot.used], dtype=int),
+        "attempt": np.array([cloud.shot.number for cloud in snapshot.clouds], dtype=int),
     }
-    if measurements.kind in (
-        "sine",
-        "echo",
-    ):  # `recover` would take any other kind's counts for a sine shot's.
+    if measurements.kind == "array":
+        sites = np.array([cloud.site for cloud in snapshot.clouds], dtype=int)
+        columns |= {"site": sites + 1, "site_gain": np.array(site_gains(snapshot.settings))[sites]}
+    # `recover` would take any other kind's counts for a sine shot's.
+    if measurements.kind in ("sine", "echo", "array"):
         columns |= _as_measured(snapshot)
     order = np.argsort(measurements.positions, kind="stable")
     return {name: values[order] for name, values in columns.items()}
@@ -123,8 +126,8 @@ def _coefficients(snapshot: Snapshot) -> Columns:
 
 def _as_measured(snapshot: Snapshot) -> Columns:
     """All else that the estimators were given, so that `recover` finds what the run did."""
-    shots = snapshot.used
-    readings = [shot.reading for shot in shots if shot.reading]
+    clouds = snapshot.clouds
+    shots, readings = [cloud.shot for cloud in clouds], [cloud.reading for cloud in clouds]
     covariances = np.reshape([reading.count_covariance for reading in readings], (-1, 3, 3))
     return {
         **_counts(readings),

@@ -54,6 +54,9 @@ _COLUMNS = (
     *(Column(name, optional=True) for name in (*COVARIANCE_NAMES.values(), "readout_polarity", "real_atoms")),
     Column("carrier_offset_hz", optional=True),
     Column("echo_coefficient_nt", optional=True),
+    Column("array_coefficient_nt", optional=True),
+    Column("site_gain", optional=True),
+    Column("attempt", text=True, optional=True, blank=True),
     Column("rf_pattern", aliases=("echo pattern",), text=True, optional=True),
     Column("kind", text=True, optional=True, blank=True),
 )
@@ -80,6 +83,11 @@ class CoefficientTable:
     rf_patterns: tuple[str, ...] | None = None
     says_echo: bool = False
     """Whether something other than patterns shows that these are echo shots."""
+    site_gains: Floats | None = None
+    """For an array: each row's RF over that which was played."""
+    attempts: tuple[str, ...] | None = None
+    """For an array: rows with one name come from one shot. None if they all do."""
+    says_array: bool = False
     carrier_offset_hz: Floats | None = None
     polarity: Literal[1, -1] | None = None
     """The calibration.polarity that goes with the counts, if the table gives it."""
@@ -97,7 +105,8 @@ class CoefficientTable:
 def read_coefficients(path: Path | str) -> CoefficientTable:
     """frequency_hz, with n_plus, n_zero and n_minus or with coefficient_nt. The rest is optional."""
     table = read_table(path, _COLUMNS, headerless=_HEADERLESS, most_rows=MAX_SHOTS)
-    coefficient_nt = table.get("echo_coefficient_nt" if "echo_coefficient_nt" in table else "coefficient_nt")
+    special = [name for name in ("echo_coefficient_nt", "array_coefficient_nt") if name in table]
+    coefficient_nt = table.get(special[0] if special else "coefficient_nt")
     counts = _counts(table, needed=coefficient_nt is None)
     shots = CoefficientTable(
         origin=table.file,
@@ -110,6 +119,9 @@ def read_coefficients(path: Path | str) -> CoefficientTable:
         says_echo="echo_coefficient_nt" in table
         or table.is_empty("rf_pattern")
         or ("kind" in table and "echo" in table.text("kind")),
+        site_gains=table.get("site_gain"),
+        attempts=tuple(table.text("attempt")) if "attempt" in table else None,
+        says_array="array_coefficient_nt" in table or ("kind" in table and "array" in table.text("kind")),
         carrier_offset_hz=table.get("carrier_offset_hz"),
         polarity=_polarity(table),
         real_atoms="real_atoms" in table and bool(table["real_atoms"].all()),
@@ -132,6 +144,8 @@ def check_rows(table: CoefficientTable) -> None:
 
 def _rules(table: CoefficientTable) -> Iterator[tuple[str, Floats, NDArray[np.bool_], str]]:
     yield "frequency_hz", table.frequency_hz, table.frequency_hz > 0, "it must be above zero"
+    if (gains := table.site_gains) is not None:
+        yield "site_gain", gains, (gains >= 0.05) & (gains <= 5), "it must be from 0.05 to 5"
     if table.sigma_nt is not None:
         yield "sigma_nt", table.sigma_nt, table.sigma_nt >= 0, "it cannot be negative"
     if table.counts is not None:

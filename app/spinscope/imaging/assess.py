@@ -37,9 +37,9 @@ def assess(frames: Frames, settings: ImagingSettings) -> Assessment:
     if not frames.sound:
         return Assessment(0.0, 0.0, unsound_flags(frames))
     block = block_size(frames.atoms.shape)
-    through, probe, lit = _lit_blocks(frames, block)
+    through, probe, lit = lit_blocks(frames, block)
     beam_counts = _median(probe[lit]) if lit.mean() > 0.01 else 0.0
-    scale = _background_ratio(through[lit] / probe[lit], probe[lit]) if beam_counts else 0.0
+    scale = background_ratio(through[lit] / probe[lit], probe[lit]) if beam_counts else 0.0
     if not 1 / BEAM_RATIO < scale < BEAM_RATIO:
         return Assessment(0.0, beam_counts, (flags.UNLIT_REGION,))
     light = np.where(lit, probe / beam_counts, 0.0)
@@ -79,7 +79,7 @@ def unsound_flags(frames: Frames) -> tuple[str, ...]:
     return (flags.BAD_FRAMES,)
 
 
-def _lit_blocks(frames: Frames, block: int) -> tuple[Floats, Floats, Mask]:
+def lit_blocks(frames: Frames, block: int) -> tuple[Floats, Floats, Mask]:
     """The light in the atoms and probe frames, and where the probe lights the frame."""
     dark = binned(frames.baseline, block)
     through, probe = binned(frames.atoms, block) - dark, binned(frames.probe, block) - dark
@@ -107,7 +107,7 @@ def _is_clipped(frames: Frames, block: int, inside: Mask) -> bool:
     )
 
 
-def _background_ratio(ratios: Floats, light: Floats) -> float:
+def background_ratio(ratios: Floats, light: Floats) -> float:
     """The commonest ratio of the two frames, found from the shortest span that holds a third of them."""
     ordered = np.sort(ratios[(light >= 0.2 * light.mean()) & (ratios > 0.1)])
     if len(ordered) < 3:

@@ -14,6 +14,8 @@ OUTSIDE_REGIONS = "outside_regions"
 REDRAW_REGIONS = "redraw_regions"
 FIT_FAILED = "fit_failed"
 STATES_UNKNOWN = "states_unknown"
+SITES_UNKNOWN = "sites_unknown"
+WEAK_SITE = "weak_site"
 STATES_ASSUMED = "states_assumed"
 DIRECTION_UNCLEAR = "direction_unclear"
 CLOUDS_OVERLAP = "clouds_overlap"
@@ -33,6 +35,9 @@ MEANINGS = {
     "or leave imaging.regions blank to have the clouds found.",
     FIT_FAILED: "Gaussians do not fit the clouds, so the regions were added up.",
     STATES_UNKNOWN: "The clouds are not three in a line. Place the regions yourself.",
+    SITES_UNKNOWN: "The triplets cannot be matched to the array's sites. "
+    "Check array.sensors, array.places and array.direction_deg, and that the frame holds the row.",
+    WEAK_SITE: "A site of the array has too few atoms, or none.",
     STATES_ASSUMED: "Three separate clouds have not been seen yet. A lone cloud is read as m=-1.",
     DIRECTION_UNCLEAR: "The clouds lie across imaging.plus_direction_deg, so m=+1 may be at the other end.",
     CLOUDS_OVERLAP: "The clouds overlap. Set imaging.counting to gaussian.",

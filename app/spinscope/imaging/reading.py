@@ -1,10 +1,14 @@
 """What one shot's image says."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from statistics import median
 
-from spinscope.imaging.flags import UNUSABLE
+from spinscope.imaging.flags import NO_ATOMS, UNUSABLE, WEAK_SITE, in_order
 from spinscope.imaging.regions import SPIN_NAMES, Region
+
+_LEAST_SITE_SIGMAS = 6.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +23,8 @@ class Reading:
     """Between pairs of spin states, each pair once. Overlapping clouds trade atoms in a fit."""
     counting: str = "sum"
     """How this shot was counted: "sum", "weighted" or "gaussian"."""
+    sites: tuple["Reading", ...] = ()
+    """For an array, each site's own, in order. The numbers above are then totals of the usable ones."""
 
     @property
     def total(self) -> float:
@@ -67,3 +73,25 @@ def unread(regions: tuple[Region, ...], flags: tuple[str, ...]) -> Reading:
     """For a shot in which nothing could be counted."""
     names = [region.name for region in regions] or SPIN_NAMES
     return Reading(dict.fromkeys(names, math.nan), dict.fromkeys(names, math.nan), regions, flags)
+
+
+def of_sites(sites: Sequence[Reading], least_share: float) -> Reading:
+    """An array's shot. A site is weak if it has less than that share of the median's atoms, or only noise."""
+    least = least_share * median([site.total for site in sites if site.total > 0] or [0.0])
+    judged = tuple(
+        site
+        if site.total > max(least, _LEAST_SITE_SIGMAS * math.hypot(*site.sigmas.values()))
+        else replace(site, flags=in_order((*site.flags, WEAK_SITE)))
+        for site in sites
+    )
+    usable = [site for site in judged if site.usable]
+    causes = in_order(flag for site in judged for flag in site.flags if flag != WEAK_SITE)
+    return Reading(
+        {name: sum(site.atoms[name] for site in usable) for name in SPIN_NAMES},
+        {name: math.hypot(*(site.sigmas[name] for site in usable)) for name in SPIN_NAMES},
+        tuple(region for site in usable for region in site.regions),
+        # One site's fault is its own. Where most have one, it is the image's.
+        () if usable and (not causes or 2 * len(usable) > len(judged)) else causes or (NO_ATOMS,),
+        counting=judged[0].counting,
+        sites=judged,
+    )

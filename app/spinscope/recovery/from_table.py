@@ -10,6 +10,7 @@ from spinscope.files.coefficients import CoefficientTable, read_coefficients
 from spinscope.grid import Grid
 from spinscope.recovery.fit_to_grid import check_fit
 from spinscope.recovery.measurements import Kind, Measurements, from_counts
+from spinscope.sensor.array import array_shot, at_site, is_array
 from spinscope.sensor.rf_pattern import shot_from_pattern
 from spinscope.sensor.shots import Shot, usual_shot
 from spinscope.settings.schema import Settings
@@ -23,7 +24,8 @@ def read_measurements(path: Path, settings: Settings) -> tuple[Measurements, tup
 def table_measurements(table: CoefficientTable, settings: Settings) -> tuple[Measurements, tuple[str, ...]]:
     """The shots, and what had to be assumed.
 
-    They are echo shots if they have patterns. Otherwise they are sine shots, or as run.protocol says.
+    They are echo shots if they have patterns, and an array's sites if they have gains. Otherwise they are
+    sine shots, or as run.protocol says.
     """
     grid, kind, notes = settings.grid.build(), _kind(table, settings), list(table.notes)
     unread = np.zeros(len(table.frequency_hz))
@@ -51,10 +53,21 @@ def table_measurements(table: CoefficientTable, settings: Settings) -> tuple[Mea
             )
     if table.sigma_nt is not None:
         measurements = replace(measurements, sigmas_hz=table.sigma_nt / NT_PER_HZ)
+    if kind == "array":
+        numbers = np.unique(table.attempts or unread, return_inverse=True)[1]
+        measurements = replace(measurements, shot_numbers=numbers)
     return replace(measurements, real_atoms=table.real_atoms), tuple(notes)
 
 
 def _kind(table: CoefficientTable, settings: Settings) -> Kind:
+    if table.site_gains is not None:
+        return "array"
+    if table.says_array or is_array(settings):
+        cause = "these are an array's shots" if table.says_array else "run.protocol is array"
+        raise InputError(
+            f"{table.origin}: {cause}, but there is no site_gain. It needs a row for each site, "
+            "as in the coefficients.csv of `spinscope export`."
+        )
     if table.rf_patterns is not None:
         return "echo"
     if table.says_echo or settings.run.dressing == "echo":
@@ -72,7 +85,10 @@ def _shots(table: CoefficientTable, kind: Kind, grid: Grid, settings: Settings) 
     offsets_hz = table.carrier_offset_hz
     if offsets_hz is not None and (beyond := np.abs(offsets_hz) >= settings.sensor.larmor_hz).any():
         raise table.error(int(beyond.argmax()), "carrier_offset_hz is beyond sensor.larmor_hz.")
-    if table.rf_patterns is not None:
+    if table.site_gains is not None:
+        sites = zip(table.frequency_hz.tolist(), table.site_gains.tolist(), strict=True)
+        shots = [at_site(array_shot(hz / gain, grid, settings.sensor), gain) for hz, gain in sites]
+    elif table.rf_patterns is not None:
         shots = [_echo_shot(table, row, each, grid, settings) for row, each in enumerate(table.rf_patterns)]
     elif offsets_hz is not None and offsets_hz.any():
         shots = [usual_shot(kind, hz, grid, settings.sensor) for hz in table.frequency_hz.tolist()]

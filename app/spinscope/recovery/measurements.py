@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinscope.grid import Grid
+from spinscope.sensor.array import at_site, site_gains
 from spinscope.sensor.shots import Shot
 from spinscope.settings.experiment import SensorSettings
 from spinscope.settings.schema import Settings
@@ -121,3 +122,18 @@ def from_counts(
         settings.sensor,
     )
     return replace(linear, fractions=fractions, covariances=errors, shots=played, real_atoms=real_atoms)
+
+
+def from_sites(
+    clouds: Sequence[tuple[int, Shot, int]],
+    counts: ArrayLike,
+    settings: Settings,
+    *,
+    covariances: ArrayLike | None = None,
+    real_atoms: bool = False,
+) -> Measurements:
+    """As `from_counts`, for an array. A cloud is its shot's number, the played shot, and its site."""
+    gains = site_gains(settings)
+    given = [at_site(shot, gains[site]) for _, shot, site in clouds]
+    measured = from_counts("array", given, counts, settings, covariances=covariances, real_atoms=real_atoms)
+    return replace(measured, shot_numbers=np.array([number for number, _, _ in clouds], dtype=np.intp))

@@ -9,7 +9,7 @@ from spinscope.settings.experiment import SensorSettings
 from spinscope.signals import Signal
 from spinscope_physics.records import Record
 
-ShotKind = Literal["sine", "echo", "cosine", "power", "ramsey", "bias", "calibration"]
+ShotKind = Literal["sine", "echo", "array", "cosine", "power", "ramsey", "bias", "calibration"]
 
 
 class RfPulse(Record):

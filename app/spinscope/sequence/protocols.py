@@ -8,6 +8,7 @@ import numpy as np
 from spinscope.grid import Grid
 from spinscope.recovery.estimators import resolve_method
 from spinscope.recovery.measurements import Kind, Measurements
+from spinscope.sensor.array import array_shot, dressing_hz, site_gains
 from spinscope.sensor.echo import ECHO_BAND, echo_shot
 from spinscope.sensor.shots import Shot, usual_shot
 from spinscope.settings.keys import suggestion
@@ -34,23 +35,28 @@ class Protocol:
     @property
     def on_grid(self) -> bool:
         """Whether it has only the N - 1 shots of the grid to choose from."""
-        return self.kind != "echo"
+        return self.kind not in ("echo", "array")
 
     def method(self, settings: Settings) -> str:
-        """The estimator. An adaptive run stops as soon as `pulses` is sure, too soon for any other."""
+        """The estimator. An adaptive run and an array have too few measurements for any but `pulses`."""
         name = settings.recovery.method
         unchosen = name.strip().lower() in ("auto", "")
-        return resolve_method("pulses" if self.adaptive and unchosen else name, self.kind, self.complete)
+        few = self.adaptive or self.kind == "array"
+        return resolve_method("pulses" if few and unchosen else name, self.kind, self.complete)
 
     def shot(self, position: float, settings: Settings, rng: np.random.Generator | None = None) -> Shot:
         """`rng` draws an echo's pattern."""
         grid = settings.grid.build()
         if self.kind == "echo":
             return echo_shot(position, grid, settings, rng or np.random.default_rng(0))
+        if self.kind == "array":
+            return array_shot(position, grid, settings.sensor)
         return usual_shot(self.kind, position, grid, settings.sensor)
 
     def shots(self, count: int, settings: Settings, rng: np.random.Generator) -> list[Shot]:
         positions = self.choose(count, settings.grid.build(), settings, rng)
+        if self.kind == "array":  # All alike, and slow to make.
+            return [self.shot(positions[0], settings)] * count
         return [self.shot(position, settings, rng) for position in positions.tolist()]
 
     def next_shot(self, measurements: Measurements, settings: Settings, seed: int) -> Shot | None:
@@ -78,6 +84,23 @@ def _any_times(count: int, grid: Grid, settings: Settings, rng: np.random.Genera
 
 def _any_echoes(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
     return rng.uniform(0.3, 0.8, count) * grid.points * grid.step_hz
+
+
+def _array_dressing(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
+    highest_hz, limit_hz = dressing_hz(settings) * max(site_gains(settings)), grid.points * grid.step_hz
+    if highest_hz >= limit_hz:
+        raise SettingError(
+            "array.rabi_hz",
+            f"the last site would be dressed at {highest_hz:g} Hz, which is not below the grid's limit of "
+            f"{limit_hz:g} Hz. Lower array.rabi_hz or array.gains.",
+        )
+    if settings.run.track_bias_every:
+        raise SettingError(
+            "run.track_bias_every",
+            "run.track_bias_every must be 0 for an array: no pi/2 pulse suits all its sites, "
+            "and each shot's bias is fitted from them.",
+        )
+    return np.full(count, dressing_hz(settings))
 
 
 def _informative(count: int, grid: Grid, settings: Settings, rng: np.random.Generator) -> Floats:
@@ -113,6 +136,9 @@ PROTOCOLS = {
     ),
     "cosine": Protocol("Cosine coefficients at random frequencies.", "cosine", _any_frequencies),
     "power": Protocol("The spectral power at every frequency.", "power", _any_frequencies, complete=True),
+    "array": Protocol(
+        "A row of clouds, each at its own frequency: a waveform a shot.", "array", _array_dressing
+    ),
 }
 
 

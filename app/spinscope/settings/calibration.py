@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from spinscope.settings.array import MOST_SENSORS
 from spinscope_physics.records import Record
 
 
@@ -64,6 +65,9 @@ class CalibrationSettings(Record):
         default=None, gt=0, le=1.5, description="The largest polarisation that a shot can read."
     )
     contrast_sigma: float | None = Field(default=None, ge=0, le=1, description="Its uncertainty.")
+    site_gains: tuple[float, ...] = Field(
+        default=(), max_length=MOST_SENSORS, description="Of an array's sites. They replace array.gains."
+    )
 
     @field_validator("coil_nt_per_v")
     @classmethod

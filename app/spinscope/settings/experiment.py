@@ -16,14 +16,17 @@ class RunSettings(Record):
 
     protocol: str = Field(
         default="compressive",
-        description="compressive, complete, ramsey, informative, adaptive, cosine or power.",
+        description="compressive, complete, ramsey, informative, adaptive, cosine, power or array.",
     )
     dressing: Literal["plain", "echo"] = Field(
         default="plain",
         description="plain, as in the paper, or echo, which cancels errors of the RF gain and the bias.",
     )
     shots: int = Field(
-        default=60, ge=1, le=MAX_SHOTS, description="For compressive and informative. The most for adaptive."
+        default=60,
+        ge=1,
+        le=MAX_SHOTS,
+        description="How many, unless the protocol takes all. The most for adaptive.",
     )
     repeats: int = Field(default=1, ge=1, le=MAX_SHOTS, description="How many times each shot is taken.")
     seed: int | None = Field(

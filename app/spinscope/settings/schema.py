@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from spinscope.settings.array import ArraySettings
 from spinscope.settings.calibration import CalibrationSettings
 from spinscope.settings.experiment import GridSettings, RunSettings, SensorSettings, SignalSettings
 from spinscope.settings.imaging import ImagingSettings
@@ -20,6 +21,7 @@ class Settings(Record):
     recovery: RecoverySettings = Field(default_factory=RecoverySettings)
     imaging: ImagingSettings = Field(default_factory=ImagingSettings)
     sensor: SensorSettings = Field(default_factory=SensorSettings)
+    array: ArraySettings = Field(default_factory=ArraySettings)
     calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
     timing: TimingSettings = Field(default_factory=TimingSettings)
     limits: LimitSettings = Field(default_factory=LimitSettings)

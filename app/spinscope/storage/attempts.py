@@ -20,6 +20,7 @@ from spinscope.bounds import MAX_FRAME_PIXELS, MAX_TEXT_BYTES
 from spinscope.errors import InputError
 from spinscope.imaging.frames import Frames
 from spinscope.sensor.shots import Shot
+from spinscope.settings.array import MOST_SENSORS
 from spinscope.storage.manifest import now, validated
 from spinscope_physics.arrays import Floats, Pixels
 from spinscope_physics.records import Record
@@ -40,7 +41,7 @@ class Attempt(Record):
     """Why it was rejected. Empty if it was accepted."""
     taken_at: str = ""
     full_scale_counts: float | None = None
-    counts: tuple[tuple[float, float, float], ...] = Field(default=(), max_length=1)
+    counts: tuple[tuple[float, float, float], ...] = Field(default=(), max_length=MOST_SENSORS)
     """In place of frames, from a lab that counts for itself: (N+, N0, N-) for each cloud."""
     lab_file: str = ""
     """labscript's own file of this shot."""

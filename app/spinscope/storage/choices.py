@@ -13,11 +13,18 @@ from spinscope.storage.manifest import read_json, refuse_outside_file, validated
 from spinscope_physics.records import Record
 
 CHOICES_NAME = "analysis.json"
+_ANALYSIS_KEYS = (
+    "array.places",
+    "array.direction_deg",
+    "array.least_share",
+    "calibration.site_gains",
+    "calibration.polarity",
+)
 
 
 def is_analysis_setting(name: str) -> bool:
     """Whether it can change once the shots are taken."""
-    return name.startswith(("imaging.", "recovery.")) or name == "calibration.polarity"
+    return name.startswith(("imaging.", "recovery.")) or name in _ANALYSIS_KEYS
 
 
 class Choices(Record):
@@ -36,7 +43,7 @@ class Choices(Record):
                 raise SettingError(
                     name,
                     f"{name} was fixed when the shots were taken. "
-                    "Only [imaging], [recovery] and calibration.polarity can change afterwards.",
+                    f"Only [imaging], [recovery], {', '.join(_ANALYSIS_KEYS)} can change afterwards.",
                 )
         return chosen
 

@@ -29,11 +29,20 @@ _WEIGHTED = _ImagingError(590.0, 1.5, 0.3)
 
 
 def count_atoms(
-    populations: Floats, noise: NoiseModel, imaging: ImagingSettings, rng: np.random.Generator
+    populations: Floats,
+    noise: NoiseModel,
+    imaging: ImagingSettings,
+    rng: np.random.Generator,
+    shares: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """Counts [shot, 3] and their imaging covariances [shot, 3, 3], from populations at full contrast."""
+    """Counts [shot, 3] and their imaging covariances [shot, 3, 3], from populations at full contrast.
+
+    For one shot of an array, each row is a site, with its share of the atoms.
+    """
     shots, usual = len(populations), noise.counted_atoms or noise.atoms
     loads = np.maximum(1 + noise.atom_spread * rng.normal(size=(shots, 1)).clip(-3, 3), _LEAST_LOAD)
+    if shares is not None:
+        loads = loads[0] * shares[:, None]
     atoms = usual * loads * noise.mixed(np.maximum(populations, 0))
     if noise.counted_atoms or noise.atom_spread:
         atoms = rng.poisson(atoms).astype(np.float64)

@@ -29,6 +29,7 @@ def exact_populations(
     larmor_hz: float,
     bias_hz: float,
     mains_hz: Background,
+    site_gain: float = 1.0,
 ) -> Floats:
     """(p_plus, p_zero, p_minus) over the whole cloud, at full contrast. `rng` draws the noise."""
     if not shot.rf:
@@ -45,7 +46,7 @@ def exact_populations(
 
     drives_hz = np.zeros(len(edges_s) - 1, dtype=np.complex128)
     spans = np.searchsorted(edges_s, np.column_stack([starts_s, ends_s])).tolist()
-    pulses_hz = noise.rf_gain(rng) * rabis_hz * np.exp(1j * np.radians(phases_deg))
+    pulses_hz = site_gain * noise.rf_gain(rng) * rabis_hz * np.exp(1j * np.radians(phases_deg))
     for (first, last), drive_hz in zip(spans, pulses_hz.tolist(), strict=True):
         drives_hz[first:last] += drive_hz
 

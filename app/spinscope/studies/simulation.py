@@ -9,7 +9,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from spinscope.errors import InputError
-from spinscope.recovery.measurements import Kind, Measurements, from_counts
+from spinscope.recovery.measurements import Kind, Measurements, from_counts, from_sites
+from spinscope.sensor.array import array_shot, dressing_hz, site_gains
 from spinscope.sensor.prediction import predict_sweeps
 from spinscope.sensor.shots import Shot, ramsey_shot, sine_shot
 from spinscope.sequence.protocols import protocol_of
@@ -20,6 +21,7 @@ from spinscope.studies.counting_noise import count_atoms
 from spinscope.studies.exact_shots import exact_populations
 from spinscope_drivers.apparatus.hidden import draw_hidden
 from spinscope_drivers.apparatus.presets import noise_model
+from spinscope_drivers.apparatus.row import RowDesign, build_row
 from spinscope_physics.arrays import Floats
 from spinscope_physics.units import NT_PER_HZ
 
@@ -105,10 +107,19 @@ class Simulator:
         """For shots of any kind, all at once or one by one."""
         return SimulatedRun(self, signal, rng)
 
-    def populations(self, shot: Shot, signal: Signal, bias_hz: float, rng: np.random.Generator) -> Floats:
+    def populations(
+        self, shot: Shot, signal: Signal, bias_hz: float, rng: np.random.Generator, site_gain: float = 1.0
+    ) -> Floats:
         """Over the whole cloud, before contrast is lost and the atoms are counted."""
         return exact_populations(
-            shot, signal, self.noise, rng, larmor_hz=self.larmor_hz, bias_hz=bias_hz, mains_hz=self.mains_hz
+            shot,
+            signal,
+            self.noise,
+            rng,
+            larmor_hz=self.larmor_hz,
+            bias_hz=bias_hz,
+            mains_hz=self.mains_hz,
+            site_gain=site_gain,
         )
 
     def sweeps(
@@ -125,6 +136,21 @@ class Simulator:
         counts, covariances = count_atoms(populations, self.noise, self.settings.imaging, rng)
         every = from_counts("sine", frequencies_hz.flatten(), counts, self.settings, covariances=covariances)
         return [every.take(slice(run * shots, (run + 1) * shots)) for run in range(runs)]
+
+    def array(self, signal: Signal, rng: np.random.Generator) -> Measurements:
+        """One shot of the row that [array] describes, with its gains known."""
+        settings, gains = self.settings, site_gains(self.settings)
+        shot = array_shot(dressing_hz(settings), self.grid, settings.sensor)
+        # One seed for all, since they meet the same RF jitter and field noise.
+        bias_hz, seed = float(self.detunings_hz(rng, 1, 1)[0, 0]), rng.integers(2**63)
+        populations = np.array(
+            [self.populations(shot, signal, bias_hz, np.random.default_rng(seed), gain) for gain in gains]
+        )
+        shares = build_row(RowDesign(gains, settings.array.built_places), settings.twin).shares
+        sites = np.flatnonzero(shares > settings.array.least_share * np.median(shares))
+        counts, covariances = count_atoms(populations, self.noise, settings.imaging, rng, shares)
+        clouds = [(1, shot, site) for site in sites.tolist()]
+        return from_sites(clouds, counts[sites], settings, covariances=covariances[sites])
 
     def ramsey(self, signal: Signal, rng: np.random.Generator) -> Measurements:
         """Every window, shuffled."""

@@ -13,6 +13,7 @@ from spinscope_drivers.apparatus.faults import Faults
 from spinscope_drivers.apparatus.hidden import draw_hidden
 from spinscope_drivers.apparatus.optics import PIXEL_UM
 from spinscope_drivers.apparatus.presets import Drift, noise_model
+from spinscope_drivers.apparatus.row import RowDesign, build_row
 from spinscope_drivers.apparatus.scene import Scene
 from spinscope_drivers.apparatus.spins import coil_current
 from spinscope_drivers.apparatus.trap import Trap
@@ -38,7 +39,7 @@ class Outputs:
 @dataclass(frozen=True)
 class ShotTruth:
     populations: Floats
-    """(p_plus, p_zero, p_minus), before any counting noise."""
+    """(p_plus, p_zero, p_minus), before any counting noise. An array has a row for each site."""
     atoms: float
     faults: tuple[str, ...]
     bias_hz: float
@@ -56,6 +57,7 @@ class SimulatedLab:
     ) -> None:
         self.wiring = wiring
         self.faults = Faults()
+        self.row_design = RowDesign()
         self.rf_source: Callable[[], RfOutput | None] = lambda: None
         self.camera_input: Callable[[Scene], None] = lambda scene: None
         self._larmor_hz, self._mains_hz = larmor_hz, mains_hz
@@ -71,6 +73,7 @@ class SimulatedLab:
             self.cycle_s = twin.cycle_s
             self.noise = noise_model(twin, self._larmor_hz)
             self.hidden = draw_hidden(twin, self._mains_hz)
+            self._twin = twin
             self.faults.configure(faults.rate, faults.kinds)
 
     def reseed(self, *entropy: int) -> None:
@@ -100,7 +103,8 @@ class SimulatedLab:
             return None
         scene, faults = self._last
         bias_hz = scene.larmor_hz - self._larmor_hz - scene.hidden.larmor_offset_hz
-        return ShotTruth(scene.populations, scene.atoms, faults, bias_hz, scene.start_s, scene.counts)
+        populations, counts = scene.populations.squeeze(), scene.counts.squeeze()
+        return ShotTruth(populations, scene.atoms, faults, bias_hz, scene.start_s, counts)
 
     def pass_time(self, duration_s: float) -> None:
         with self._lock:
@@ -199,6 +203,7 @@ class SimulatedLab:
             playback=playback,
             rf=self.rf_source(),
             hidden=self.hidden,
+            row=build_row(self.row_design, self._twin),
             noise=noise,
             seed=tuple(rng.integers(2**32, size=4).tolist()),
             start_s=self.now_s,

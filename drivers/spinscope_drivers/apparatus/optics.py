@@ -43,16 +43,23 @@ class Cloud:
 class Optics:
     """A frame smaller than 192 by 256 is binned, so that it keeps the whole view; a larger one sees more."""
 
-    def __init__(self, rows: int, columns: int) -> None:
-        self.shape = (rows, columns)
+    def __init__(self, rows: int, columns: int, row_um: tuple[float, float] = (0.0, 0.0)) -> None:
+        """The frame grows by `row_um`, the extent of an array, as a lab would widen it to see every site."""
         self.pixel_um = PIXEL_UM * max(1.0, _FULL_VIEW[0] / rows, _FULL_VIEW[1] / columns)
+        self._as_set = (rows, columns)
+        self.shape = (rows + round(row_um[0] / self.pixel_um), columns + round(row_um[1] / self.pixel_um))
         self._rows_um, self._columns_um = ((np.arange(n) - (n - 1) / 2) * self.pixel_um for n in self.shape)
+
+    def holding(self, sites_um: Floats) -> "Optics":
+        """The view of a row of traps at these places."""
+        down_um, across_um = np.ptp(sites_um, axis=0).tolist()
+        return Optics(*self._as_set, (down_um, across_um)) if down_um or across_um else self
 
     def layout(self, hidden: Hidden) -> tuple[Floats, Floats]:
         """Where the trap is, and the unit vector from m=0 to m=+1."""
         angle = math.radians(hidden.plus_direction_deg)
         axis = np.array([math.sin(angle), math.cos(angle)])
-        room_um = np.array(self.shape) * self.pixel_um / 2 - SEPARATION_UM * np.abs(axis) - _EDGE_MARGIN_UM
+        room_um = np.array(self._as_set) * self.pixel_um / 2 - SEPARATION_UM * np.abs(axis) - _EDGE_MARGIN_UM
         return np.array(hidden.cloud_place) * room_um, axis
 
     @cached_property

@@ -13,6 +13,7 @@ from spinscope_drivers.apparatus.hidden import Hidden
 from spinscope_drivers.apparatus.optics import Cloud, Optics
 from spinscope_drivers.apparatus.presets import NoiseModel
 from spinscope_drivers.apparatus.rf_spread import cloud_parts
+from spinscope_drivers.apparatus.row import Row
 from spinscope_drivers.apparatus.spins import final_populations
 from spinscope_physics.arrays import Floats, Pixels
 
@@ -32,6 +33,7 @@ class Scene:
     playback: Playback
     rf: RfOutput | None
     hidden: Hidden
+    row: Row
     noise: NoiseModel
     seed: tuple[int, ...]
     start_s: float
@@ -44,7 +46,7 @@ class Scene:
 
     @cached_property
     def populations(self) -> Floats:
-        """When the gradient parts the states, or the probe scatters them."""
+        """[site, state], when the gradient parts the states, or the probe scatters them."""
         playback, lines, noise = self.playback, self.playback.lines, self.noise
         until_s = min(lines["gradient"].first_s, lines["probe"].first_s, playback.duration_s)
         steps = min(playback.coil_v.size, math.ceil(until_s / playback.step_s) + 1)
@@ -54,16 +56,20 @@ class Scene:
         if noise.broadband_hz:
             band = noise.broadband_hz, noise.broadband_band_hz
             field_hz += broadband_field_hz(*band, playback.step_s, steps, self._rng(_BROADBAND))
-        rabi_hz_per_v, populations = (
-            self.hidden.rabi_hz_per_v * noise.rf_gain(self._rng(_RF_GAIN)),
-            np.zeros(3),
-        )
-        cycles = rabi_hz_per_v * self._rf_volt_seconds(until_s) if noise.rabi_spread else 0.0
-        for gain, share in cloud_parts(noise.rabi_spread, cycles):
-            hidden = replace(self.hidden, rabi_hz_per_v=gain * rabi_hz_per_v)
-            populations += share * final_populations(
-                playback, self.rf, field_hz, until_s=until_s, quadratic_hz=noise.quadratic_hz, hidden=hidden
-            )
+        sites_hz_per_v = self.row.gains * self.hidden.rabi_hz_per_v * noise.rf_gain(self._rng(_RF_GAIN))
+        volt_seconds = self._rf_volt_seconds(until_s) if noise.rabi_spread else 0.0
+        populations = np.zeros((len(sites_hz_per_v), 3))
+        for site, rabi_hz_per_v in enumerate(sites_hz_per_v.tolist()):
+            for gain, share in cloud_parts(noise.rabi_spread, rabi_hz_per_v * volt_seconds):
+                hidden = replace(self.hidden, rabi_hz_per_v=gain * rabi_hz_per_v)
+                populations[site] += share * final_populations(
+                    playback,
+                    self.rf,
+                    field_hz,
+                    until_s=until_s,
+                    quadratic_hz=noise.quadratic_hz,
+                    hidden=hidden,
+                )
         return noise.mixed(populations)
 
     def _rf_volt_seconds(self, until_s: float) -> float:
@@ -75,15 +81,16 @@ class Scene:
 
     @cached_property
     def counts(self) -> Floats:
-        """The atoms that end in m = +1, 0 and -1."""
-        rng, expected = self._rng(_COUNTS), self.atoms * self.populations
+        """[site, state]: the atoms that end in m = +1, 0 and -1."""
+        shares = self.row.shares[:, None] * self.populations
+        rng, expected = self._rng(_COUNTS), self.atoms * shares
         if counted := self.noise.counted_atoms:
-            return np.asarray(rng.poisson(counted * self.populations) * (self.atoms / counted))
+            return np.asarray(rng.poisson(counted * shares) * (self.atoms / counted))
         return rng.poisson(expected).astype(np.float64) if self.noise.atom_spread else expected
 
     def expose(self, view: Optics, start_s: float, duration_s: float) -> Pixels:
         """The frame of a camera whose shutter was open then."""
-        probe = self.playback.lines["probe"]
+        probe, view = self.playback.lines["probe"], view.holding(self._sites_um)
         # A frame's noise goes by whole milliseconds from the probe, so a trigger's lead leaves it alone.
         first_s = probe.first_s if probe.rises_s.size else 0.0
         rng = self._rng(_FRAME, abs(round((first_s + round(start_s - first_s, 3)) * 1e9)))
@@ -107,9 +114,17 @@ class Scene:
         apart_um = _GRADIENT_UM_PER_S2 * float(np.sum((off_s - on_s) * (time_s - (on_s + off_s) / 2)))
         trap_um, axis = view.layout(self.hidden)
         return [
-            Cloud(float(atoms), trap_um + self.drift_um + spin * apart_um * axis, width_um)
-            for spin, atoms in zip((1, 0, -1), self.counts * self.noise.efficiencies, strict=True)
+            Cloud(float(atoms), trap_um + site_um + self.drift_um + spin * apart_um * axis, width_um)
+            for site_um, counts in zip(self._sites_um, self.counts * self.noise.efficiencies, strict=True)
+            for spin, atoms in zip((1, 0, -1), counts, strict=True)
         ]
+
+    @property
+    def _sites_um(self) -> Floats:
+        """[site, row or column], from the trap. The row lies across the gradient, toward higher rows."""
+        angle = math.radians(self.hidden.plus_direction_deg % 180)
+        along = np.array([math.cos(angle), -math.sin(angle)])
+        return np.outer(self.row.places_um, along if along[0] >= 0 else -along)
 
     def _rng(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([*self.seed, *purpose])
