@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from spinscope.analysis.run_model import open_run
 from spinscope.calibration.accepting import conditions
 from spinscope.calibration.estimate import before_any_shot
 from spinscope.calibration.findings import Report, StepResult, Value, write_report
@@ -16,7 +17,7 @@ from spinscope.calibration.fitting import Fit, Observation
 from spinscope.calibration.judging import Shots, draw, take_in
 from spinscope.calibration.probes import Kit
 from spinscope.calibration.recorder import Counted, Recorder, Taken
-from spinscope.calibration.steps import cloud_places
+from spinscope.calibration.steps import cloud_places, sites
 from spinscope.calibration.steps.base import Conclusion, Scan, Step
 from spinscope.calibration.steps.order import STEPS
 from spinscope.calibration.steps.resonance import sensed_offset_hz
@@ -26,6 +27,7 @@ from spinscope.settings.loading import SettingError, with_values
 from spinscope.settings.rig_identity import for_this_rig, rig_name
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
+from spinscope.storage.choices import Choices
 from spinscope.storage.manifest import now
 
 # The scans must not be shaped by corrections that they are there to measure.
@@ -50,6 +52,7 @@ class _Known:
 
 def blank_report(settings: Settings, seed: int) -> Report:
     titles = {cloud_places.KEY: cloud_places.TITLE} | {step.key: step.title for step in STEPS}
+    titles |= {sites.KEY: sites.TITLE} if sites.is_wanted(settings) else {}
     return Report(
         seed=seed,
         simulated=settings.simulated,
@@ -86,7 +89,21 @@ class Procedure:
         for step in STEPS:
             result = self._report.step(step.key)
             self._publish(self._excused(step, result) or self._measure(step, result), last=step is STEPS[-1])
+        if sites.is_wanted(self._given):
+            result = self._report.step(sites.KEY)
+            self._publish(self._blocked(sites.NEEDS, result) or self._measure_sites(result))
         return self._report
+
+    def _measure_sites(self, result: StepResult) -> StepResult:
+        self._aim({"run.protocol": "array"})
+        try:
+            scan, taken = self._take(sites.KEY, sites.scan)
+        except SettingError as refusal:
+            return result.replace(verdict="poor", note=f"The scan is not allowed: {refusal}.")
+        conclusion, series = sites.conclude(open_run(self._folder / taken.name, Choices()), self._settings)
+        return _concluded(result, conclusion).replace(
+            scans=(taken.name,), x_label=scan.x_label, y_label="Gain over that as built (%)", series=series
+        )
 
     def _find_regions(self) -> StepResult:
         scans, taken = [], []
@@ -124,7 +141,10 @@ class Procedure:
     def _excused(self, step: Step, result: StepResult) -> StepResult | None:
         if why := step.why_unneeded(self._given):
             return result.replace(verdict="unneeded", note=why)
-        for needed in map(self._report.step, step.needs):
+        return self._blocked(step.needs, result)
+
+    def _blocked(self, needs: Sequence[str], result: StepResult) -> StepResult | None:
+        for needed in map(self._report.step, needs):
             if needed.verdict != "good":
                 cause = needed.note if needed.verdict == "blocked" else f'It needs a good "{needed.title}".'
                 return result.replace(verdict="blocked", note=cause)

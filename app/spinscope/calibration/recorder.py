@@ -15,6 +15,7 @@ from spinscope.acquisition.unattended import RunStoppedError, run_to_end
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.imaging.imager import Imager, Reading
 from spinscope.imaging.regions import Region
+from spinscope.sensor.array import is_array
 from spinscope.sequence.plan import Plan
 from spinscope.settings.calibration import CalibrationSettings
 from spinscope.settings.imaging import ImagingSettings
@@ -94,6 +95,8 @@ class Recorder:
             except InputError:
                 continue
             then = manifest.settings
+            if is_array(settings) and then.array != settings.array:
+                continue
             if manifest.finished and all(getattr(then, n) == getattr(settings, n) for n in _SHAPING_SECTIONS):
                 yield _taken(path), manifest.plan, then.calibration
 

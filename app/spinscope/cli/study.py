@@ -1,6 +1,6 @@
 """`spinscope study`."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar
@@ -17,14 +17,11 @@ from spinscope.cli.common import (
     read_settings,
     tell,
 )
+from spinscope.cli.study_tables import print_array, print_dressings, print_study
 from spinscope.errors import InputError
-from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
     from spinscope.settings.schema import Settings
-    from spinscope.studies.comparison import Comparison
-    from spinscope.studies.dressings import DressingStudy
-    from spinscope.studies.shot_count import ShotCurve
 
 PlotFile = Annotated[
     Path | None,
@@ -37,7 +34,6 @@ TableFile = Annotated[
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="S", help="The same seed gives the same result.")]
 Number = TypeVar("Number", int, float)
-_MOST_ROWS = 25
 
 
 class _Outputs(NamedTuple):
@@ -75,6 +71,17 @@ def study(
             "--rf-errors-percent", metavar="E,E,...", help="With --dressings: these RF gain errors."
         ),
     ] = None,
+    array: Annotated[
+        bool, typer.Option("--array", help="Find how many sensors an array needs, and at which gains.")
+    ] = False,
+    sensors: Annotated[
+        str | None,
+        typer.Option("--sensors", metavar="K,K,...", help="With --array: these numbers of sensors."),
+    ] = None,
+    spreads: Annotated[
+        str | None,
+        typer.Option("--spreads", metavar="S,S,...", help="With --array: gains from 1 - S to 1 + S."),
+    ] = None,
     signals: Annotated[
         int | None,
         typer.Option(
@@ -82,7 +89,7 @@ def study(
             min=1,
             max=100_000,
             metavar="N",
-            help="With --dressings: for each point; 40 if not given.",
+            help="With --dressings or --array: for each point; 40 if not given.",
         ),
     ] = None,
     method: Method = None,
@@ -97,29 +104,43 @@ def study(
 
     Also sets Ramsey, the inverse DST and compressive recovery side by side.
     With --dressings, it compares plain and echo instead, against shots, pulse size and RF error.
+    With --array, or run.protocol = array, it finds the sensors that one, two or three pulses need.
     """
     from spinscope.studies import output
-
-    if dressings:
-        _refuse(
-            "cannot go with --dressings, which simulates its own signals at random times",
-            {"a run or a table": sources or None, "--subsets": subsets, "--pulses-ms": pulses_ms},
-        )
-    else:
-        _refuse(
-            "needs --dressings",
-            {"--sizes-nt": sizes_nt, "--rf-errors-percent": rf_errors, "--signals": signals},
-        )
 
     given = pulses_ms is not None
     source = "pulses" if given else None
     settings = read_settings(
         settings_file, overrides, recovery__method=method, signal__pulses_ms=pulses_ms, signal__source=source
     )
+    array = array or (settings.run.protocol == "array" and not (sources or dressings))
+    if dressings or array:
+        flag = "--array" if array else "--dressings"
+        _refuse(
+            f"cannot go with {flag}, which simulates its own signals at random times",
+            {"a run or a table": sources or None, "--subsets": subsets, "--pulses-ms": pulses_ms},
+        )
+    else:
+        _refuse("needs --dressings or --array", {"--signals": signals})
+    if array:
+        _refuse("cannot go with --array", {"--dressings": dressings or None, "--shots": shots})
+    else:
+        _refuse("needs --array", {"--sensors": sensors, "--spreads": spreads})
+    if not dressings:
+        _refuse("needs --dressings", {"--sizes-nt": sizes_nt, "--rf-errors-percent": rf_errors})
     counts = _parse_list("--shots", shots, int, "whole numbers, such as 20,40,60")
     plot = plot or (None if as_json else output.vacant_plot("study"))
     output.check_outputs(plot, table, sources or ())
-    if dressings:
+    if array:
+        _size_array(
+            settings,
+            _parse_list("--sensors", sensors, int, "whole numbers, such as 8,12,16"),
+            _parse_list("--spreads", spreads, float, "numbers, such as 0.3,0.5"),
+            signals,
+            seed,
+            _Outputs(plot, table, as_json),
+        )
+    elif dressings:
         against = {
             "shots": counts,
             "size_nt": _parse_list("--sizes-nt", sizes_nt, float, "numbers, such as 2.5,10,40"),
@@ -133,6 +154,35 @@ def study(
         _count_shots(
             settings, sources or [], given, counts, subsets or 200, seed, _Outputs(plot, table, as_json)
         )
+
+
+def _size_array(
+    settings: "Settings",
+    sensors: list[int] | None,
+    spreads: list[float] | None,
+    signals: int | None,
+    seed: int,
+    to: _Outputs,
+) -> None:
+    from spinscope.studies import output
+    from spinscope.studies.arrays import study_array
+    from spinscope.studies.dressings import USUAL_SIGNALS
+
+    with progress_bar("Simulating shots") as progress:
+        found = study_array(
+            settings, sensors, spreads, signals=signals or USUAL_SIGNALS, seed=seed, progress=progress
+        )
+    if to.as_json:
+        print_json(output.array_record(found))
+    else:
+        print_array(found)
+    if to.table:
+        output.save_array_table(found, to.table)
+    if to.plot:
+        from spinscope.studies.figures import array_figure, save_figure
+
+        save_figure(array_figure(found), to.plot)
+        tell(f"The plot is in {to.plot}")
 
 
 def _compare_dressings(
@@ -153,7 +203,7 @@ def _compare_dressings(
         if to.as_json:
             print_json(output.dressing_record(each))
         else:
-            _print_dressings(each)
+            print_dressings(each)
     if to.table:
         output.save_dressing_table(studies, to.table)
     if to.plot:
@@ -197,7 +247,7 @@ def _count_shots(
         if to.as_json:
             print_json(output.study_record(curve, comparison))
         else:
-            _print_study(curve, comparison)
+            print_study(curve, comparison)
     if to.table:
         output.save_study_table(curves, to.table)
     if to.plot:
@@ -205,13 +255,6 @@ def _count_shots(
 
         save_figure(study_figure(curves, comparisons), to.plot)
         tell(f"The plot is in {to.plot}")
-
-
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    lines = [headings, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("".join(cell.rjust(width + 2) for cell, width in zip(line, widths, strict=True)))
 
 
 def _refuse(reason: str, options: Mapping[str, object]) -> None:
@@ -229,60 +272,3 @@ def _parse_list(
         if values := [kind(word) for word in text.replace(",", " ").split()]:
             return values
     raise InputError(f"{flag} {text}: expected {expected}")
-
-
-def _print_dressings(study: "DressingStudy") -> None:
-    print(study.caption)
-    print_table(
-        (
-            study.axis.label,
-            "dressing",
-            "right lists",
-            "95% interval",
-            "mean AUC",
-            "error bars hold",
-            "shots taken",
-        ),
-        (
-            (
-                f"{value:g}",
-                dressing,
-                f"{tally.right_share:.0%}",
-                f"{100 * tally.right_range[0]:.0f} to {tally.right_range[1]:.0%}",
-                "-" if tally.mean_auc is None else f"{tally.mean_auc:.3f}",
-                "-" if tally.intervals_held is None else f"{tally.intervals_held:.0%}",
-                f"{tally.mean_shots:.1f}",
-            )
-            for dressing, tallies in study.tallies.items()
-            for value, tally in zip(study.values, tallies, strict=True)
-        ),
-    )
-    print()
-
-
-def _print_study(curve: "ShotCurve", comparison: "Comparison") -> None:
-    needed = "is not reached" if curve.shots_needed is None else f"from {curve.shots_needed} shots"
-    bound = "" if curve.bound is None else f"; theory asks for {curve.bound}"
-    print(f"{curve.label} ({curve.origin}), {curve.method}: mean AUC 0.99 {needed}{bound}")
-    every = -(-len(curve.shots) // _MOST_ROWS)
-    rows = list(zip(curve.shots, curve.mean_auc, curve.sd_auc, curve.mean_rmse_hz * NT_PER_HZ, strict=True))
-    print_table(
-        ("shots", "mean AUC", "s.d.", "RMS error (nT)"),
-        ((f"{m}", f"{auc:.3f}", f"{sd:.3f}", f"{nt:.1f}") for m, auc, sd, nt in rows[every - 1 :: every]),
-    )
-    print()
-    print_table(
-        ("protocol", "method", "shots", "AUC", "RMS error (nT)", "pulses found"),
-        (
-            (
-                each.protocol,
-                each.recovery.method,
-                f"{each.shots}",
-                f"{each.score.auc:.3f}",
-                f"{(each.score.rmse_hz or 0) * NT_PER_HZ:.1f}",
-                f"{len(each.recovery.pulses)}",
-            )
-            for each in comparison.contenders
-        ),
-    )
-    print()

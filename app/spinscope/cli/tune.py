@@ -13,7 +13,8 @@ from spinscope.cli.common import (
     read_settings,
     tell,
 )
-from spinscope.cli.study import PlotFile, Seed, TableFile, print_table
+from spinscope.cli.study import PlotFile, Seed, TableFile
+from spinscope.cli.study_tables import print_table
 from spinscope.errors import SpinscopeError
 from spinscope_physics.units import NT_PER_HZ
 

@@ -1,6 +1,7 @@
 """Finding an array's row of triplets in one image, and deciding which site each is."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations, product
 
@@ -16,7 +17,7 @@ _LEAST_SIGMAS = 5.0
 _LEAST_HEIGHT = 0.3
 """Of a usual site's. A weaker one is placed by its neighbours."""
 _WIDTHS_BLOCKS = 1.2 * 1.25 ** np.arange(11)
-_MOST_TILT_DEG = 44
+_MOST_TILT_DEG, _MOST_DIRECTIONS = 44, 3
 _FAINTEST_LINE = 0.06
 """Of the strongest. Noise and fringes stay below it."""
 _CROOKEDNESS = 0.15
@@ -53,12 +54,15 @@ def find_sites(density: Floats, light: Floats, settings: Settings, before: SiteL
     if not atoms.any():
         raise NotFoundError(flags.NO_ATOMS)
     points = np.indices(density.shape).reshape(2, -1).T.astype(float)
-    along = _row_direction(points, atoms.ravel(), width, settings.array.direction_deg)
-    across = np.array([along[1], -along[0]])
-    across *= math.copysign(1, across @ _unit(settings.imaging.plus_direction_deg))
-
-    found, heights = _peaks(points @ across, weighted.ravel(), 0.7 * width)
-    if (lines := _three_lines(found, heights)) is None:
+    views = []
+    for along in _row_directions(points, atoms.ravel(), width, settings.array.direction_deg):
+        across = np.array([along[1], -along[0]])
+        across *= math.copysign(1, across @ _unit(settings.imaging.plus_direction_deg))
+        views.append((along, across, *_peaks(points @ across, weighted.ravel(), 0.7 * width)))
+        if (lines := _three_lines(*views[-1][2:])) is not None:
+            break
+    else:
+        along, across, found, heights = views[0]
         if before is not None:
             return before
         if len(found) != 2:
@@ -103,8 +107,8 @@ def _sharpest(weighted: Floats) -> tuple[float, Floats]:
     return width, np.maximum(raised, 0)
 
 
-def _row_direction(points: Floats, atoms: Floats, width: float, near_deg: float) -> Floats:
-    """Seen along the row, and across it, the clouds hide each other best."""
+def _row_directions(points: Floats, atoms: Floats, width: float, near_deg: float) -> Iterator[Floats]:
+    """The likeliest first. Seen along the row, and across it, the clouds hide each other best."""
     # The root keeps a few full clouds that happen to line up from outvoting the rest.
     points, atoms = points[atoms > 0], np.sqrt(atoms[atoms > 0])
 
@@ -112,8 +116,11 @@ def _row_direction(points: Floats, atoms: Floats, width: float, near_deg: float)
         views = (_profile(points @ _unit(angle_deg + turn), atoms, width / 2)[1] for turn in (0, 90))
         return math.prod(float(view @ view) for view in views)
 
-    rough_deg = max(near_deg + np.arange(-_MOST_TILT_DEG, _MOST_TILT_DEG + 0.1, 0.5), key=sharpness)
-    return _unit(max(rough_deg + np.linspace(-0.5, 0.5, 11), key=sharpness))
+    angles_deg = near_deg + np.arange(-_MOST_TILT_DEG, _MOST_TILT_DEG + 0.1, 0.5)
+    scores = np.array([sharpness(angle_deg) for angle_deg in angles_deg])
+    tops = find_peaks(np.pad(scores, 1))[0] - 1
+    for top in tops[np.argsort(-scores[tops])][:_MOST_DIRECTIONS]:
+        yield _unit(max(angles_deg[top] + np.linspace(-0.5, 0.5, 11), key=sharpness))
 
 
 def _profile(places: Floats, values: Floats, blur: float) -> tuple[float, Floats]:
@@ -140,7 +147,7 @@ def _three_lines(found: Floats, heights: Floats) -> Floats | None:
     for three in map(np.sort, combinations(strongest, 3)):
         low, middle, high = found[three]
         even = abs(middle - (low + high) / 2) < _CROOKEDNESS * (high - low) / 2
-        if even and heights[three].sum() > 0.8 * heights.sum():
+        if even and heights[three].sum() > 0.9 * heights.sum():
             return np.asarray(found[three])
     return None
 

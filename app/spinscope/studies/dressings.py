@@ -16,7 +16,7 @@ from spinscope.settings.loading import with_values
 from spinscope.settings.rig_identity import without_calibration
 from spinscope.settings.schema import Settings
 from spinscope.studies.progress import Meter
-from spinscope.studies.pulse_lists import ListVerdict, judge_list
+from spinscope.studies.pulse_lists import ListVerdict, judge_list, share_range
 from spinscope.studies.simulation import Simulator
 
 DRESSINGS = ("plain", "echo")
@@ -194,15 +194,12 @@ def _trial(settings: Settings, method: str, seed: int, index: int) -> _Trial:
 
 
 def _tally(trials: Sequence[_Trial]) -> Tally:
-    from scipy.stats import binomtest
-
-    rights = binomtest(sum(trial.verdict.right for trial in trials), len(trials))
-    low, high = rights.proportion_ci(method="wilson")
+    right = sum(trial.verdict.right for trial in trials)
     aucs = [trial.auc for trial in trials if trial.auc is not None]
     held = [each for trial in trials for each in (*trial.verdict.starts_held, *trial.verdict.amplitudes_held)]
     return Tally(
-        float(rights.statistic),
-        (float(low), float(high)),
+        right / len(trials),
+        share_range(right, len(trials)),
         float(np.mean(aucs)) if aucs else None,
         float(np.mean(held)) if held else None,
         float(np.mean([trial.shots for trial in trials])),

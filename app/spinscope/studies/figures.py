@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from io import BytesIO
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spinscope.studies.arrays import ENOUGH_RIGHT, PULSE_COUNTS, ArrayStudy
 from spinscope.studies.comparison import Comparison
 from spinscope.studies.dressings import DressingStudy
 from spinscope.studies.output import write_output
@@ -99,6 +101,24 @@ def dressing_figure(studies: Sequence[DressingStudy]) -> Figure:
     panels[0, 0].set(ylabel="Right lists (%), with 95% interval", ylim=(-2, 102))
     panels[1, 0].set(ylabel="Mean AUC", ylim=(min(panels[1, 0].get_ylim()[0], 0.4), 1.02))
     panels[0, 0].legend(loc="best")
+    return figure
+
+
+def array_figure(study: ArrayStudy) -> Figure:
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure.suptitle(study.caption, fontsize="medium")
+    panels = figure.subplots(1, len(PULSE_COUNTS), sharex=True, sharey=True)
+    for pulses, axes in zip(PULSE_COUNTS, panels, strict=True):
+        for span, colour in zip(dict.fromkeys(point.span for point in study.points), cycle(_COLOURS)):
+            points = [point for point in study.points if (point.pulses, point.span) == (pulses, span)]
+            sensors, rights = [len(p.gains) for p in points], 100 * np.array([p.right_share for p in points])
+            errors = np.abs(100 * np.array([p.right_range for p in points]).T - rights)
+            axes.errorbar(sensors, rights, errors, fmt="o-", ms=4, lw=1, color=colour, label=f"gains {span}")
+        axes.axhline(100 * ENOUGH_RIGHT, color=_GREY, linewidth=0.6)
+        axes.set(title=f"Pulses: {pulses}", xlabel="Sensors")
+        axes.xaxis.get_major_locator().set_params(integer=True)
+    panels[0].set(ylabel="Right lists (%), with 95% interval", ylim=(-2, 102))
+    panels[0].legend(loc="lower right")
     return figure
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from spinscope.atomic import write_whole
 from spinscope.errors import InputError, writing_to
 from spinscope.recovery.json_record import result_record
+from spinscope.studies.arrays import PULSE_COUNTS, ArrayPoint, ArrayStudy
 from spinscope.studies.comparison import Comparison
 from spinscope.studies.dressings import DressingStudy
 from spinscope.studies.shot_count import ShotCurve
@@ -59,6 +60,18 @@ def dressing_record(study: DressingStudy) -> dict[str, Any]:
     }
 
 
+def array_record(study: ArrayStudy) -> dict[str, Any]:
+    def described(point: ArrayPoint | None) -> dict[str, Any] | None:
+        return None if point is None else {"sensors": len(point.gains), **asdict(point)}
+
+    return {
+        **asdict(study),
+        "origin": "simulated",
+        "points": list(map(described, study.points)),
+        "fewest": {str(pulses): described(study.best(pulses)) for pulses in PULSE_COUNTS},
+    }
+
+
 def tuning_record(tuning: Tuning) -> dict[str, Any]:
     return {
         "lambda_hz": tuning.best_hz,
@@ -98,6 +111,15 @@ def save_dressing_table(studies: Sequence[DressingStudy], path: Path) -> None:
         for value, t in zip(study.values, tallies, strict=True)
     )
     _save_rows(path, ("against", "value", "dressing", *headings), rows)
+
+
+def save_array_table(study: ArrayStudy, path: Path) -> None:
+    headings = ("pulses", "sensors", "right_share", "right_low", "right_high", "silent_share", "gains")
+    rows = (
+        (p.pulses, len(p.gains), p.right_share, *p.right_range, p.silent_share, " ".join(map(str, p.gains)))
+        for p in study.points
+    )
+    _save_rows(path, headings, rows)
 
 
 def save_tuning_table(tuning: Tuning, path: Path) -> None:

@@ -53,5 +53,13 @@ def judge_list(found: Sequence[FoundPulse], truth: Sequence[Pulse], settings: Se
     return ListVerdict(right, tuple(starts), tuple(amplitudes), tuple(durations))
 
 
+def share_range(right: int, tried: int) -> tuple[float, float]:
+    """The 95% interval of a share, by Wilson's rule."""
+    from scipy.stats import binomtest
+
+    low, high = binomtest(right, tried).proportion_ci(method="wilson")
+    return float(low), float(high)
+
+
 def _holds(error: float, sigma: float | None) -> bool:
     return sigma is not None and bool(abs(error) <= _SIGMAS_FOR_95 * sigma)
