@@ -91,7 +91,7 @@ def test_sizes_far_from_the_expected_are_measured(size_nt):
 
 def test_a_sensor_driven_beyond_recovery_is_named():
     recovery = recovered(in_lab(pulses_at([0.7, 1.9, 3.3, 4.1], 7000, 300e-6), 60))
-    assert (recovery.pulses, recovery.confidence) == ((), 0)
+    assert (recovery.pulses, recovery.confidence, recovery.detection_limit_hz) == ((), 0, None)
     assert said(recovery, "over-driven")
 
 

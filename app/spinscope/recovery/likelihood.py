@@ -39,9 +39,7 @@ def whiten(counting: Floats, scatter: Floats, factors: Floats) -> tuple[float, f
 
 @kernel(fastmath=True, inline=True)
 def judge_error(first: float, second: float, whitener: Floats, readings: int) -> tuple[float, float, float]:
-    """For whitened errors: their log density, the weight with which least squares climbs it, and the chance
-    that the shot is sound.
-    """
+    """For whitened errors: the log density, the least-squares weight, and the chance of a sound shot."""
     squares = first * first + second * second
     log_tail = _LOG_CONSTANTS[readings] - (FREEDOM + readings) / 2 * math.log(1 + squares / FREEDOM)
     density = whitener[0] * whitener[2] * math.exp(log_tail) + _WILD_DENSITY

@@ -63,9 +63,7 @@ def usual_lambda_hz(shots: float, grid: Grid) -> float:
 
 
 def _fista_on_sensing_functions(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
-    """The same LASSO, with a row for each shot from the sensor model, in the environment that suits
-    it best.
-    """
+    """The same LASSO, with each shot's row from the sensor model in the environment that suits best."""
     if len(measurements) == 0:
         return Recovery("fista", grid.times_s, np.zeros(grid.points - 1), None, np.empty(0))
     refuse_too_many(len(measurements), grid, f"fista on {measurements.kind} shots")

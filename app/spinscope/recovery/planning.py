@@ -25,13 +25,9 @@ _KEENNESS = 4.0
 """A frequency is drawn with the weight of its information to this power."""
 _EVEN_FOR_EACH_ODD = 1.5
 _SURVEYED_HARMONICS, _SURVEYED_ECHOES, _SURVEYED_TIMES = 50, 32, 6
-"""Information is worked out for this many even harmonics, and odd, or echoes, each with a pulse at several
-times.
-"""
+"""How many even harmonics, odd ones and echoes are weighed, each with a pulse at several times."""
 _FEARED_JITTER_RAD, _FEARED_NOISE, _FEARED_MAINS_SHARE = 0.5, 0.02, 0.3
-"""A plan for a rig that has not been measured allows for this jitter in the last Rabi phase, and this noise
-in P.
-"""
+"""A plan for an unmeasured rig allows for this jitter in the last Rabi phase, and this noise in P."""
 _CANDIDATE_CELLS, _MOST_CANDIDATES, _FEWEST_CANDIDATES = 60_000, 48, 12
 
 

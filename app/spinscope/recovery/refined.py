@@ -38,7 +38,9 @@ def recover_refined(
         return Recovery("refined", grid.times_s, np.zeros(grid.points - 1), None, np.empty(0))
     refuse_too_many(len(measurements), grid, "the refined method")
     fit = _Fit(measurements, settings, progress)
-    for doubt in _DOUBTS:
+    for done, doubt in enumerate(_DOUBTS, start=1):
+        if progress:
+            progress(done, len(_DOUBTS))
         fit.advance(doubt)
     field_hz = fit.bursts.mean
     nearby_hz2 = np.convolve(np.pad(field_hz**2, 1), np.ones(3) / 3, "valid")
@@ -57,7 +59,7 @@ class _Fit:
             posterior = infer(measurements, settings, progress)
             self.problem, self.start = posterior.problem, posterior.best
             trusted = not any(misfit.voids_list for misfit in misfits(posterior))
-        self.progress, self.shots = progress, self.problem.shots
+        self.shots = self.problem.shots
         self.samples = sample_fields(self.shots.grid, self.shots.model.cells)
         self.departures = self.start.departures * trusted
         # Noise that the pulses' fit needed may be signal of another shape.
@@ -85,8 +87,6 @@ class _Fit:
         return self.shots.compare(self.start.environments, self.departures, self.log_noises, signal_hz)
 
     def advance(self, doubt: float) -> None:
-        if self.progress:
-            self.progress(1, 1)
         shots, prior, seen = self.shots, self.shots.prior, self.compare()
         # While the waveform is unsure, so is the scatter that it brings.
         covariance = shots.counting + seen.scatter[0].sum(axis=1) + np.diag(doubt**2 * self.power)
@@ -141,9 +141,7 @@ class _Fit:
         self.log_noises = self.log_noises + change
 
     def rig_variance_hz2(self) -> Floats:
-        """From not knowing the contrast, which scales the waveform, or the Rabi frequency, which stretches
-        it.
-        """
+        """From the contrast, which scales the waveform, and the Rabi frequency, which stretches it."""
         prior, grid, covariance = self.shots.prior, self.shots.grid, self.start.covariances[0]
         contrast = covariance[at.CONTRAST, at.CONTRAST] * prior.directions[at.CONTRAST, at.CONTRAST] ** 2
         stretch = covariance[at.RABI_SCALE, at.RABI_SCALE] * self.problem.clock_per_departure**2

@@ -46,5 +46,4 @@ class Recovery:
     set_aside: tuple[int, ...] = ()
     """The places, among the measurements, of those that the others show to be wild."""
     noise_hz: Floats | None = None
-    """How far each measurement is expected to be from its prediction, with the noise that the shots showed.
-    """
+    """How far each measurement should be from its prediction, with the noise that the shots showed."""

@@ -32,14 +32,9 @@ _SURPRISE_SHARE, _SURPRISE_WIDTH = 0.03, 8.0
 _SMALLEST_MODE_HZ = 2.0
 """A combination of the mains' terms whose RMS field is expected to be less than this is not fitted."""
 
-# For each of `NOISES`: the usual size, the s.d. of its logarithm, and the least and the most that is
-# believed.
-_USUAL_JITTER_RAD, _USUAL_FIELD_NOISE_RAD, _USUAL_POLARISATION_SD, _USUAL_PURITY_SD = (
-    0.12,
-    0.008,
-    0.003,
-    0.002,
-)
+# For each of `NOISES`: the usual size, the s.d. of its logarithm, and the least and most believed.
+_USUAL_JITTER_RAD, _USUAL_FIELD_NOISE_RAD = 0.12, 0.008
+_USUAL_POLARISATION_SD, _USUAL_PURITY_SD = 0.003, 0.002
 _LOG_SPREADS, _MEASURED_LOG_SPREAD = (0.8, 1.6, 1.7, 1.2, 1.3), 0.45
 _LEAST_NOISES, _MOST_NOISES = (2.0, 1e-6, 0.0, 3e-4, 3e-4), (1500.0, 0.02, np.inf, 1.0, 0.5)
 _UNKNOWN_COUNTING_SD = 0.02
@@ -80,8 +75,9 @@ def expected_rig(settings: Settings) -> Rig:
 
 
 def plain_reach_rad(settings: Settings) -> float:
-    """The last Rabi phase of a plain shot in the middle of the band. No lab would take such shots with a
-    jitter that makes it random.
+    """The last Rabi phase of a plain shot in the middle of the band.
+
+    No lab would take such shots with a jitter that makes it random.
     """
     return math.pi * settings.grid.points / 2
 
@@ -92,9 +88,7 @@ def field_noise_rad_per_hz(settings: Settings) -> float:
 
 
 def expected_environments(settings: Settings, real_atoms: bool) -> list[tuple[float, Rig]]:
-    """Rival guesses at the background, too far apart for a fit to get from one to another, with their
-    weights.
-    """
+    """Weighted guesses at the background, too far apart for a fit to get from one to another."""
     lab, duration_s = replace(expected_rig(settings), bias_memory_shots=0.0), settings.grid.build().duration_s
     still = Mains((0.0,) * lab.mains.harmonics)
     paper = (0.4, replace(lab, quadratic_hz=0.0, mains=still))
@@ -121,8 +115,7 @@ class RigPrior:
     """[environment, place in `Rig.vector`]."""
     log_weights: Floats
     directions: Floats
-    """[departure, place]. The first few are the rig's numbers in order, and the rest are modes of the mains.
-    """
+    """[departure, place]: first the rig's numbers in order, and then modes of the mains."""
     surprise_widths: Floats
     usual_log_noises: Floats
     log_spreads: Floats
@@ -146,9 +139,7 @@ class RigPrior:
         return np.asarray(rigs)
 
     def bounds(self) -> Floats:
-        """[least or most, departure]: a variance is not negative, and a rig far beyond these reads
-        nothing.
-        """
+        """[least or most, departure]. A rig far beyond these reads nothing."""
         limits = np.full((2, len(self.directions)), np.inf) * [[-1], [1]]
         for place, ends in (
             (at.RABI_SCALE, (0.8, 1.2)),
@@ -162,9 +153,7 @@ class RigPrior:
         return np.asarray(limits)
 
     def weigh(self, departures: Floats) -> tuple[Floats, Floats]:
-        """The log density of each row, and for each departure the precision with which it is pulled
-        to zero.
-        """
+        """Each row's log density, and the precision with which each departure is pulled to zero."""
         log_usual = math.log(1 - _SURPRISE_SHARE) - departures**2 / 2
         log_odd = (
             np.log(_SURPRISE_SHARE / self.surprise_widths) - (departures / self.surprise_widths) ** 2 / 2

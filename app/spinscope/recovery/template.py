@@ -61,15 +61,11 @@ class Template:
         return float(np.ptp(self._table[0][np.searchsorted(energy, energy[-1] * np.array([0.01, 0.99]))]))
 
     def margin_s(self, grid: Grid) -> float:
-        """A pulse's centre lies at least this far within the window, and three times as far from
-        another's.
-        """
+        """A pulse's centre is at least this far within the window, and thrice as far from another's."""
         return min(self.width_s, grid.duration_s) / 4
 
     def on_cells(self, cells: Cells, centres_s: Floats, stretches: Floats) -> Floats:
-        """[3, ..., cell, 2]: copies of it, and their derivatives by the centre and by the log of
-        the stretch.
-        """
+        """[3, ..., cell, 2]: copies, and their derivatives by the centre and by the log stretch."""
         stretch = stretches[..., None]
         since_s = (cells.edges_s - centres_s[..., None]) / stretch
         own_s = since_s + self.centre_s

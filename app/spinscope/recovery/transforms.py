@@ -50,9 +50,7 @@ def transform(field_hz: Floats, measurements: Measurements, grid: Grid) -> Float
 
 
 def sample_fields(grid: Grid, cells: Cells) -> csr_array:
-    """[sample, 2 x cell]: the field of each sample of a waveform, joined to its neighbours by a Lanczos
-    kernel.
-    """
+    """[sample, 2 x cell]: each sample's field, joined to its neighbours by a Lanczos kernel."""
     per_step = round(grid.step_s / cells.width_s)
     around = Cells(-_REACH * grid.step_s, cells.width_s, 2 * _REACH * per_step)
     kernel = around.sample(lambda t: np.sinc(t / grid.step_s) * np.sinc(t / (_REACH * grid.step_s))).ravel()

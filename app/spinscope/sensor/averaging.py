@@ -101,8 +101,9 @@ def _choose_nodes(rig: Floats, rabi_hz: float, reach_rad: float) -> tuple[float,
 
 @kernel
 def _trust_in_slopes(bias_sd_hz: float, rabi_hz: float, reach_rad: float, nodes: int) -> float:
-    """From 1 to 0. A slow, long shot swings with the bias faster than the nodes can follow. Its true mean
-    then depends on nothing, and the slopes that the nodes give would be false information.
+    """From 1 to 0, where a slow, long shot swings with the bias faster than the nodes can follow.
+
+    Its true mean then depends on nothing, and the nodes' slopes would be false information.
     """
     far_hz = 2 * bias_sd_hz
     rad_a_sigma = reach_rad * bias_sd_hz * far_hz / (rabi_hz * math.hypot(rabi_hz, far_hz) + 1e-300)

@@ -1,6 +1,4 @@
-"""How the sensor model holds time: a field as a straight line in each short cell, and RF as steps within
-them.
-"""
+"""The sensor model's time: a field is a straight line in each short cell, and RF steps within them."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -46,9 +46,7 @@ class Response:
         return np.asarray(self.scatter.sum(axis=2))
 
     def by_fields(self, fields_hz: Floats) -> Floats:
-        """[rig, shot, reading, n]: the derivative by the size of each of the fields [rig (or none), n, cell,
-        2].
-        """
+        """[rig, shot, reading, n]: the derivative by each field's size, of [rig or none, n, cell, 2]."""
         rigs, shots, _, cells, _ = self.by_field.shape
         columns = fields_hz.reshape(*fields_hz.shape[:-2], 2 * cells).astype(np.float32).swapaxes(-1, -2)
         slopes = self.by_field.reshape(rigs, 2 * shots, 2 * cells) @ columns

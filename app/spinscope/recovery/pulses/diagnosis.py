@@ -23,8 +23,7 @@ _OVERDRIVEN_RAD = 1.5
 _LARGEST_OFFSET, _LEAST_CONTRAST, _LARGEST_DETUNING_HZ, _LARGEST_PI_HALF_ERROR = 0.08, 0.5, 1500.0, 0.12
 _LARGEST_RABI_ERROR = 0.003
 _SHAPE_MODES, _SHAPE_DOUBT, _WRONG_SHAPE_LOG_ODDS = 10, 0.2, 6.0
-"""A pulse is tried with this many extra cosines, each of this share of its size. They must win by these odds.
-"""
+"""Extra cosines tried in a pulse: how many, each one's share of its size, and the odds they must win by."""
 _USUAL_SCALES, _USUAL_STRETCHES = (0.55, 1.6), (0.7, 1.4)
 
 _CHECK_TEMPLATE = (

@@ -14,12 +14,9 @@ _SLOWER_SHOTS = 0.55
 _LOOSER, _ENOUGH_TO_MEASURE = 2.0, 20
 """With this many shots, lengths and sizes are reported under priors that are this many times as wide."""
 _ECHO_ERRORS = np.array([0.001, 0.003, 0.002])
-"""The sensor model's own at an echo's reversals: in the start, amplitude and length, as shares of the last
-two.
-"""
+"""The model's own, at an echo's reversals: in the start, size and length, as shares of the last two."""
 _BY_GAIN_WIDENING = 1.15
-"""With each shot's gain resolved, a fit takes the gain's curve for its tangent, and so is this much too sure.
-"""
+"""A fit that resolves each shot's gain takes a curve for its tangent, and so is this much too sure."""
 
 
 def measure_pulses(posterior: Posterior, indices: list[int]) -> list[FoundPulse]:

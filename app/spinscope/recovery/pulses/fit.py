@@ -13,9 +13,7 @@ from spinscope_physics.arrays import Floats
 
 _MOST_ROUNDS, _BOLD_ROUNDS, _FRESH_ROUNDS = 12, 5, 3
 _SETTLED = 0.5
-"""A guess rests once the square of its last step, in sigmas, times its share of the probability is under
-this.
-"""
+"""A guess rests once its last step in sigmas, squared and times its probability, is under this."""
 _NOISE_CHANGES = np.array([[-0.8, -1.5, -9, -9, -9], [0.6, 1.0, 9, 9, 9]])
 """The least and most by which a round may change the log of each noise. The first two act non-linearly."""
 _UNFORESEEN_RAD = 0.15

@@ -1,6 +1,4 @@
-"""From the shots to the posterior: one search that suits most labs, and others where its answer
-looks poor.
-"""
+"""From the shots to the posterior: one search that suits most labs, and others where that looks poor."""
 
 import math
 from dataclasses import replace
@@ -26,28 +24,20 @@ _STRONG = tuple(
 )
 """These turn the spin so far that only the shots at the edges of their band are of use to a linear search."""
 _ROUGHNESS, _JITTERY_ROUGHNESS = 0.15, 0.6
-"""A search's own error, as a share of the signal: from saturation and starts between its trials, or from
-jitter.
-"""
+"""A search's own error, as a share of the signal: from saturation and coarse starts, or from jitter."""
 _FRESH_JITTER_RAD, _MUCH_JITTER_RAD = 0.35, 0.85
-"""In a usual shot's last Rabi phase. Every fit begins with the first, for it lowers a noise more easily than
-it raises one.
-"""
+"""In a usual shot's last Rabi phase. Fits begin with the first, for they lower a noise more easily."""
 _NOISY, _DROWNED, _STRONG_SWING = 0.12, 0.2, 0.25
-"""In P: noise that may be a wrong answer's, noise that may be jitter's, and an RMS that strong pulses may
-have.
-"""
+"""In P: noise that may be a wrong answer's, or jitter's, and an RMS that strong pulses may have."""
 _UNEXPECTED_LOG_NOISE, _UNEXPECTED_LOG_STRETCH, _UNEXPECTED_SCALE = 1.5, 0.25, 0.6
 _DEPHASED_RAD, _STEADIER = 0.4, 6.0
-"""Where the expected bias error shifts the Rabi phase this much, a lab this many times steadier is tried too.
-"""
+"""Where the bias error shifts the Rabi phase this much, a lab this many times steadier is tried too."""
 _ENOUGH_TO_RETHINK, _ENOUGH_TO_SEE_JITTER = 12, 8
 """With fewer shots, a fitted rig or length is too loose to search with."""
 _SEARCHED_SHOTS = 120
 """A longer run is first searched in this many of its shots."""
 _MOST_WORK_BY_GAIN, _KEPT_FOR_GAINS, _HOPEFUL = 50_000, 4, 5.0
-"""Gains are resolved for this many known guesses, and pursued if one's log evidence comes this near the best.
-"""
+"""Gains are resolved for this many guesses, and pursued if one's log evidence is this near the best."""
 _DETUNINGS_HZ, _DETUNED_BIAS_HZ = np.array([650.0, 950, 1250, 1600, 2000, 3000, 4500]), 500.0
 _MOST_SLIPS = 3
 _RABI_TRIALS_RAD = 0.7 * np.arange(-5, 6)
@@ -157,9 +147,7 @@ def _is_unexpected(posterior: Posterior) -> bool:
 
 
 def _like_the_best(posterior: Posterior) -> Guesses:
-    """A search with the rig, length and size that the best guess found, but less of the noise that may be
-    signal.
-    """
+    """A search with the best guess's rig, length and size, but less of the noise that may be signal."""
     problem, best = posterior.problem, posterior.best
     start = best.with_pulses(np.zeros((1, 0)), np.zeros((1, 0)))
     start.log_noises[:, FIELD_NOISE:] = (best.log_noises + problem.shots.prior.usual_log_noises)[
@@ -173,9 +161,7 @@ def _like_the_best(posterior: Posterior) -> Guesses:
 
 
 def _is_unexplained(posterior: Posterior) -> bool:
-    """Whether the best guess needs more noise than a working rig has, apart from its jitter, or many unsure
-    pulses.
-    """
+    """Whether the best guess needs more noise than a rig has, jitter apart, or many unsure pulses."""
     problem, rig = posterior.problem, posterior.problem.rigs(posterior.best)[0]
     field_rad = rig[at.FIELD_NOISE] * field_noise_rad_per_hz(problem.shots.settings)
     bias_rad = rig[at.BIAS_SD] / np.median(problem.shots.model.dressings[:, 0])
@@ -222,9 +208,7 @@ def _may_jitter(posterior: Posterior) -> bool:
 
 
 def _with_gains_resolved(posterior: Posterior) -> Posterior:
-    """The best guesses and a search that expects much jitter, fitted with each shot's own gain, if that does
-    better.
-    """
+    """The best guesses and a search under much jitter, with each shot's own gain if that fits better."""
     problem, log_best, exact = (
         posterior.problem,
         posterior.best.log_evidence[0],

@@ -1,6 +1,4 @@
-"""The list of pulses that every method reports, how sure it is, and how weak a pulse could be missing from
-it.
-"""
+"""The list of pulses that every method reports, how sure it is, and how weak a pulse it could miss."""
 
 import math
 from dataclasses import dataclass, replace
@@ -37,14 +35,17 @@ class Verdict:
     chance: float
     """That they are the pulses, and each on the right fringe."""
     misfits: tuple[str, ...]
+    void: bool
+    """Whether the fit is too poor to say what is there, or what is not."""
 
 
 def verdict_on(posterior: Posterior) -> Verdict:
     found = misfits(posterior)
-    listed = (posterior.chance_of_each() >= LISTED_CHANCE) & (not any(each.voids_list for each in found))
+    void = any(each.voids_list for each in found)
+    listed = (posterior.chance_of_each() >= LISTED_CHANCE) & (not void)
     chance = 0.0 if found else posterior.chance_of_exactly(listed)
     named = found if len(posterior.problem.shots) >= ENOUGH_TO_JUDGE else []
-    return Verdict(listed, chance, tuple(each.message for each in named))
+    return Verdict(listed, chance, tuple(each.message for each in named), void)
 
 
 def with_listing(
@@ -90,7 +91,7 @@ def with_listing(
         pulses=tuple(pulses),
         confidence=confidence,
         warnings=tuple(warnings),
-        detection_limit_hz=limit_hz,
+        detection_limit_hz=None if verdict.void else limit_hz,
         set_aside=wild,
         noise_hz=np.append(spread_hz, measurements.sigmas_hz[len(used) :]),
     )

@@ -39,9 +39,7 @@ def grown(problem: Problem, guesses: Guesses) -> Posterior:
 
 
 def _with_one_more(linear: Linear, guesses: Guesses) -> tuple[Guesses, float]:
-    """The best guess with a further pulse at the few likeliest places, and the evidence for all the other
-    places.
-    """
+    """The best guess with one more pulse at the likeliest places, and the evidence for all others."""
     problem, best = linear.problem, linear.guess
     count = max(int(best.counts[0]), 0)
     centres_s, columns = linear.trials()

@@ -21,9 +21,7 @@ from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
 _UNEXPLAINED_PRIOR, _SHOTS_TO_EXPLAIN = 0.3, 1.4
-"""The chance that the search misses a signal falls by e for this many shots times the log of the trial
-starts.
-"""
+"""The search's chance of a miss falls by e for this many shots times the log of the trial starts."""
 _UNEXPLAINED_PULSES, _UNEXPLAINED_LOG_SPREAD = 3.0, 0.6
 """An unexplained signal acts as white noise with about this many pulses' energy."""
 _LARGEST_STRETCH, _LARGEST_TURN_A_CELL = 5.0, 2.5
@@ -86,8 +84,9 @@ class Problem:
         return np.asarray(1 + self.rabi_clock * (self.rigs(guesses)[:, [at.RABI_SCALE]] - 1))
 
     def fields_hz(self, guesses: Guesses, cells: Cells) -> tuple[Floats, Floats]:
-        """Each guess's signal, and its derivatives [guess, n, cell, 2] by the Rabi scale's departure and by
-        each parameter from the stretch on.
+        """Each guess's signal, and its derivatives [guess, n, cell, 2].
+
+        Those are by the Rabi scale's departure, and by each parameter from the stretch on.
         """
         rates, scales = self.clock_rates(guesses), guesses.scales[..., None, None]
         centres_s = guesses.centres_s / rates

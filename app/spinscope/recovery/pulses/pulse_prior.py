@@ -10,8 +10,7 @@ from spinscope_physics.arrays import Floats, Indices
 
 USUAL_SCALE_SD = 0.16
 _AS_EXPECTED, _ALIKE, _UNRELATED = 0.72, 0.22, 0.06
-"""The chances that the pulses have the template's size, that they share another, and that each has its own.
-"""
+"""The chances that the pulses have the template's size, share another, or each have their own."""
 _ANY_LOG_SCALE_SD, _POSITIVE_SHARE = 1.2, 0.6
 _FAINTEST_SHARE, _FAINT_PENALTY = 0.06, 15.0
 """A pulse under this share of the strongest is far more likely an error of the template or the model."""
@@ -42,9 +41,7 @@ def weigh_stretches(log_stretches: Floats) -> tuple[Floats, Floats]:
 
 
 def weigh_scales(scales: Floats, present: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
-    """For rows of scales: the log density, and the pull and precision matrix of a Gaussian that acts as it
-    does.
-    """
+    """For rows of scales: the log density, and the pull and precision of a Gaussian that acts like it."""
     count = present.sum(axis=1, keepdims=True)
     usual, odd = log_normal(scales - 1, USUAL_SCALE_SD), _log_any(scales)
     either = np.logaddexp(usual, odd) - math.log(2)

@@ -70,8 +70,9 @@ class Linear:
     def about(
         cls, problem: Problem, guess: Guesses, roughness: float | None = None, scale: float = 0.0
     ) -> Self:
-        """With a `roughness` the guess has no pulses, and the errors are the signal itself. Its pulses are
-        then taken to have that `scale` or more.
+        """With a `roughness` the guess has no pulses, and the errors are the signal itself.
+
+        Its pulses are then taken to have that `scale` or more.
         """
         shots, (seen, jacobian) = problem.shots, problem.compare(guess)
         used = np.flatnonzero(seen.shares[0])
@@ -119,9 +120,7 @@ class Linear:
 def pulse_columns(
     template: Template, grid: Grid, cells: Cells, sensing: Singles, stretch: float
 ) -> tuple[Floats, Floats]:
-    """Trial centres, and the response [trial, row] of each row of `sensing` to a pulse there: a correlation,
-    by FFT.
-    """
+    """Trial centres, and the response [trial, row] of each row of `sensing` to a pulse there."""
     half = min(math.ceil(template.duration_s * stretch / cells.width_s) + 1, cells.count)
     stride = max(1, round(2 * fringe_s(template, grid) / _TRIALS_A_FRINGE / cells.width_s))
     # Two copies, half a cell apart, give a trial at every half cell.

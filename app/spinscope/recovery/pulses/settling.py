@@ -17,9 +17,7 @@ _PASSES = 7
 _TRUSTED = 0.85
 """The share of what a step promises that is believed before it is tried."""
 _REVIVED_SHARE = 0.12
-"""A noise that has become negligible cannot grow back by small steps, so it is first given this share of the
-scatter.
-"""
+"""A negligible noise cannot grow back by small steps, so it first gets this share of the scatter."""
 
 
 @kernel(fastmath=True)
