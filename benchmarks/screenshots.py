@@ -85,6 +85,13 @@ def tour(user: User, save: Callable[..., None]) -> None:
     user.click(alignment.go)
     user.settle()
 
+    draft.update({"run.protocol": "array", "run.shots": 1, "twin.site_loads": "1, 1, 1, 0"})
+    user.panel("Run")
+    user.run()
+    user.panel("Sites")
+    save("array")
+    draft.update({"run.shots": 60, "twin.site_loads": ""})
+
     draft.update({"run.protocol": "compressive", "twin.preset": "uncalibrated", "twin.seed": 3})
     check, calibration = user.panel("Instrument check"), user.panel("Calibration")
     user.click(check.check)

@@ -11,7 +11,7 @@ from spinscope.analysis.results import Snapshot
 from spinscope.analysis.unshrunk import unshrunk
 from spinscope.errors import InputError
 from spinscope.exchange.wording import NO_FRAMES, expected_noise_hz, measured_against, measured_quantity
-from spinscope.imaging.density import optical_density
+from spinscope.imaging.density import optical_density, smoothed
 from spinscope.imaging.regions import SPIN_NAMES
 from spinscope.recovery.result import Recovery
 from spinscope.storage.folder import RunSource
@@ -126,8 +126,9 @@ def draw_clouds(axes: Axes, snapshot: Snapshot, source: RunSource) -> None:
         )
         return
     density = optical_density(frames, snapshot.settings.imaging)
+    density = smoothed(density, reading.regions) if reading.sites else density
     peak = float(np.percentile(np.nan_to_num(density), 99.9))
-    image = axes.imshow(density, cmap="Greys", vmin=0, vmax=max(peak, 0.1))
+    image = axes.imshow(density, cmap="Greys", vmin=0, vmax=max(peak, 0.01 if reading.sites else 0.1))
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     for region in reading.regions:
         colour = _STATES.get(region.name, ("", GREY, ""))[1]

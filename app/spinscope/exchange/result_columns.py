@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinscope.analysis.results import ShotResult, Snapshot
+from spinscope.exchange.wording import attempt_numbers
 from spinscope.files.coefficients import COVARIANCE_NAMES
 from spinscope.imaging.reading import Reading, unread
 from spinscope.imaging.regions import SPIN_NAMES
@@ -112,7 +113,7 @@ def _coefficients(snapshot: Snapshot) -> Columns:
         value: measurements.values_hz * NT_PER_HZ,
         "sigma_nt": measurements.sigmas_hz * NT_PER_HZ,
         "predicted_nt": snapshot.recovery.predicted_hz * NT_PER_HZ,
-        "attempt": np.array([cloud.shot.number for cloud in snapshot.clouds], dtype=int),
+        "attempt": attempt_numbers(snapshot),
     }
     if measurements.kind == "array":
         sites = np.array([cloud.site for cloud in snapshot.clouds], dtype=int)

@@ -16,6 +16,7 @@ NO_FRAMES = "Counted by the lab's own script: there are no frames."
 _QUANTITIES = {
     "sine": "Sine coefficient",
     "cosine": "Cosine coefficient",
+    "array": "Sine coefficient",
     "echo": "Echo coefficient",
     "power": "Fourier magnitude",
     "ramsey": "Field",
@@ -74,6 +75,8 @@ def measured_against(kind: str) -> tuple[str, float]:
     """The label for `Measurements.positions`, and the factor that brings them to its unit."""
     if kind == "ramsey":
         return "Time (ms)", 1e3
+    if kind == "array":
+        return "Rabi frequency of the site (kHz)", 1e-3
     # An echo shot reads a band round its Rabi frequency, and not that one Fourier coefficient.
     return ("Rabi frequency of the echo (kHz)" if kind == "echo" else "Frequency (kHz)"), 1e-3
 
@@ -86,8 +89,4 @@ def expected_noise_hz(snapshot: "Snapshot") -> Floats:
 
 def attempt_numbers(snapshot: "Snapshot") -> Indices:
     """For each measurement. One shot of an array gives several."""
-    numbers, shared = (
-        np.array([shot.number for shot in snapshot.used], dtype=np.intp),
-        snapshot.measurements.shot_numbers,
-    )
-    return numbers if shared is None else numbers[np.unique(shared, return_inverse=True)[1]]
+    return np.array([cloud.shot.number for cloud in snapshot.clouds], dtype=np.intp)

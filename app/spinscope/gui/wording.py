@@ -52,7 +52,7 @@ def duration(seconds: float) -> str:
 
 
 def shot_position(shot: Shot) -> str:
-    if shot.kind in ("bias", "calibration") or shot.position is None:
+    if shot.kind in ("bias", "calibration", "array") or shot.position is None:
         return shot.kind
     return f"{shot.position * 1e3:.4g} ms" if shot.kind == "ramsey" else f"{shot.position / 1e3:.5g} kHz"
 

@@ -1,10 +1,13 @@
 """Optical density from light."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from spinscope.imaging.frames import Frames
 from spinscope.settings.imaging import ImagingSettings
+from spinscope.settings.region_text import Region
 from spinscope_physics.arrays import Floats, Pixels
 
 LEAST_TRANSMISSION = 1e-3
@@ -12,6 +15,8 @@ LEAST_TRANSMISSION = 1e-3
 
 OPAQUE_TRANSMISSION = 0.03
 """Stray and off-resonant light keep a real camera from seeing optical densities much above 3.5."""
+
+_USUAL_BLUR_PX = 5.0
 
 
 def optical_density(frames: Frames, settings: ImagingSettings) -> Floats:
@@ -21,6 +26,15 @@ def optical_density(frames: Frames, settings: ImagingSettings) -> Floats:
     through, probe = frames.atoms - frames.baseline.astype(np.float64), frames.light().astype(np.float64)
     lit = probe > least_light(probe[::4, ::4], frames.read_noise_counts)
     return np.where(lit, density(through, np.where(lit, probe, 1.0), settings.saturation_counts), np.nan)
+
+
+def smoothed(image: Floats, regions: Sequence[Region]) -> Floats:
+    """For drawing an array, whose clouds are fainter than one pixel's noise. NaN stays where it is."""
+    from scipy.ndimage import gaussian_filter
+
+    blur, known = regions[0].radius / 4 if regions else _USUAL_BLUR_PX, np.isfinite(image)
+    total, weight = (gaussian_filter(each, blur) for each in (np.where(known, image, 0.0), known * 1.0))
+    return np.where(known, total / np.maximum(weight, 1e-9), np.nan)
 
 
 def density(through: Pixels, probe: Pixels, saturation_counts: float | None) -> Pixels:

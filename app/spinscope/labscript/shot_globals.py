@@ -104,7 +104,7 @@ def _require_enough(shot: Shot, signal: Signal | None, names: Mapping[str, str],
     """A lab's script can rebuild a usual shot from its one number. Any other it must be told in full."""
     place = "centre_global" if shot.frequency_hz is None else "frequency_global"
     needs = (
-        (shot.kind == "echo" or place not in names, "rf_global", f"{shot.kind} shots need it"),
+        (shot.kind in ("echo", "array") or place not in names, "rf_global", f"{shot.kind} shots need it"),
         (shot.kind == "bias", "carrier_global", "run.track_bias_every needs it"),
         (shot.kind == "bias", "rf_global", "run.track_bias_every needs it"),
         (

@@ -32,7 +32,7 @@ class HistoryPanel(PlotPanel):
             self.bound.clear()
         else:
             self.bound.set((bound, bound), (0.0, 1.0))
-        planned = max(view.planned, len(snapshot.measurements), 1)
+        planned = max(view.planned, len(snapshot.used), 1)
         self.axes.frame(x=(0.0, float(planned)), y=(0.0, 1.02))
         if snapshot.truth is None and not judged:
             self.figure.show_message(f"There is no AUC. {snapshot.why_no_truth}")

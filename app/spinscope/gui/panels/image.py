@@ -33,6 +33,7 @@ class ImagePanel(PlotPanel):
         self.colour_bar.getAxis("right").enableAutoSIPrefix(False)
         self.figure.themed(self._restyle)
         self.discs = RegionDiscs(self.axes, None if context.read_only else self._regions_moved)
+        self.site_discs = RegionDiscs(self.axes, None, faint=True)
         self.layer = Choice("The optical density, or one of the three raw frames")
         self.layer.addItems(LAYER_NAMES)
         self.layer.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToContents)
@@ -45,6 +46,7 @@ class ImagePanel(PlotPanel):
         self.automatic.hide()
         self.figure.canvas.scene().sigMouseMoved.connect(self._hovered)
         self._shown: Layer | None = None
+        self._turned = False
         self._cursor: tuple[int, int] | None = None
 
     def refresh(self) -> None:
@@ -63,9 +65,13 @@ class ImagePanel(PlotPanel):
         remarks = [shot.left_out] if shot.left_out else shot.reading.flags if shot.reading else ()
         self.caption = DOT.join([view.picture.title, shot_position(shot.attempt.shot), *remarks])
         self.figure.provenance += f"; the image is of {view.picture.title}"
-        if self.context.viewer.settled:  # Or a region that was just moved would jump back for a moment.
+        is_array = view.picture.sites is not None
+        if is_array:
+            self.discs.place(())
+        elif self.context.viewer.settled:  # Or a region that was just moved would jump back for a moment.
             self.discs.place(view.regions)
-        self.automatic.setVisible(bool(view.snapshot.settings.imaging.regions) and not self.context.read_only)
+        are_set = bool(view.snapshot.settings.imaging.regions) and not is_array
+        self.automatic.setVisible(are_set and not self.context.read_only)
         self._show(view.picture)
 
     def draw_nothing(self, why: str) -> None:
@@ -78,12 +84,16 @@ class ImagePanel(PlotPanel):
         if (layer := picture.layers.get(name)) is None:
             self.draw_nothing(picture.problem or f"This shot has no {name} frame.")
             return
+        self.site_discs.place(picture.sites or ())
         if layer is not self._shown:
+            self._turned, across, down = picture.turned, "Column (px)", "Row (px)"
+            self.axes.set_labels(*((down, across) if picture.turned else (across, down)))
             self._shown, (rows, columns) = layer, layer.pixels.shape
             self.image.setImage(layer.pixels, levels=layer.levels)
             self.colour_bar.setLevels(layer.levels)
             scale = self.colour_bar.getAxis("right")
-            scale.setLabel("Optical density" if name == DENSITY else "Counts")
+            density = "Optical density" if picture.sites is None else "Optical density, smoothed"
+            scale.setLabel(density if name == DENSITY else "Counts")
             scale.resizeEvent()  # Which centres the label.
             # A region's row and column are those of a pixel's centre.
             self.image.setRect(QRectF(-0.5, -0.5, columns, rows))
@@ -103,6 +113,7 @@ class ImagePanel(PlotPanel):
             if 0 <= row < rows and 0 <= column < columns:
                 value = float(self._shown.pixels[row, column])
                 amount = f"OD {value:.3f}" if self.layer.currentText() == DENSITY else f"{value:.5g} counts"
+                row, column = (column, row) if self._turned else (row, column)
                 text = f"row {row}, column {column}: {'no value' if math.isnan(value) else amount}"
         self.read_out.setText(text)
 

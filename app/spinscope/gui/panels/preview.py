@@ -140,9 +140,8 @@ class PreviewPanel(Panel):
         for axes, y in zip(self._sensing, ranges, strict=True):
             axes.frame(x=sketch.span_ms, y=y)
         shot = sketch.shot
-        self.caption = (
-            f"{shot.kind} shot at {shot_position(shot)}{DOT}predicted polarisation {sketch.spin[-1, 2]:+.3f}"
-        )
+        place = "a gain of 1" if shot.kind == "array" else shot_position(shot)
+        self.caption = f"{shot.kind} shot at {place}{DOT}predicted polarisation {sketch.spin[-1, 2]:+.3f}"
         self.figure.provenance = f"Planned: {self.caption}"
         self.figure.show_data()
         self.invalidate()

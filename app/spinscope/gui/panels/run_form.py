@@ -12,6 +12,7 @@ from spinscope.gui.widgets.basics import button, column, label, row, scrolling
 from spinscope.gui.widgets.fields import Form
 from spinscope.gui.wording import duration
 from spinscope.recovery.scoring import shot_bound
+from spinscope.sensor.array import is_array
 from spinscope.sequence.plan import planned_shot_count
 from spinscope.sequence.protocols import PROTOCOLS
 from spinscope.settings.schema import Settings
@@ -19,6 +20,7 @@ from spinscope.settings.schema import Settings
 _FIELDS = {
     "run.protocol": "Protocol",
     "run.dressing": "Dressing",
+    "array.sensors": "Sensors",
     "run.shots": "Shots",
     "run.repeats": "Repeats",
     "run.seed": "Seed",
@@ -65,6 +67,8 @@ class RunFormPanel(Panel):
         self.form["run.dressing"].set_shown(
             bool(protocol and protocol.choose_echo) or settings.run.dressing != "plain"
         )
+        self.form["array.sensors"].set_shown(is_array(settings) or "array.sensors" in draft.problems)
+        self.form.set_placeholder("array.sensors", str(settings.array.count))
         self.form.mark_scanned([name for name, _ in context.scan_form.rows])
         if protocol and protocol.complete and "run.shots" not in draft.problems:
             self.form["run.shots"].box.setEnabled(False)
@@ -76,7 +80,7 @@ class RunFormPanel(Panel):
         self.estimate.setText(
             _estimate(context.planner.scan.points if context.scan_form.rows else [settings])
         )
-        self.bound.setText("" if context.scan_form.rows else _bound(settings))
+        self.bound.setText("" if context.scan_form.rows or is_array(settings) else _bound(settings))
 
     def _add_scan_row(self) -> None:
         self.scan.add_row()

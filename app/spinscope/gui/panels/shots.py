@@ -117,6 +117,8 @@ class ShotsPanel(RunPanel):
 def _polarisation(shot: "ShotResult") -> str:
     if shot.reading is None or math.isnan(shot.reading.polarisation):
         return ""
+    if sites := shot.reading.sites:
+        return f"{sum(site.usable for site in sites)} of {len(sites)} sites"
     return f"{shot.reading.polarisation:+.3f} ± {shot.reading.polarisation_sigma:.3f}"
 
 

@@ -14,7 +14,7 @@ from spinscope.analysis.unshrunk import unshrunk
 from spinscope.errors import InputError
 from spinscope.exchange.wording import NO_FRAMES
 from spinscope.gui.state.history import History
-from spinscope.gui.state.pictures import Picture, picture_of
+from spinscope.gui.state.pictures import Picture, array_picture, picture_of
 from spinscope.gui.state.tasks import describe_failure, load_libraries
 from spinscope.gui.state.view import Request, View, name_of
 from spinscope.storage.choices import read_choices
@@ -169,6 +169,9 @@ class Analyst:
             return Picture(title, problem=str(error))
         if data.attempt.counts and not data.images:
             return Picture(title, problem=NO_FRAMES)
+        if model.kind == "array":
+            reading = next((shot.reading for shot in model.shots() if shot.number == number), None)
+            return array_picture(title, data.images, model.settings.imaging, reading)
         return picture_of(title, data.images, model.settings.imaging)
 
     def _extend_history(self, request: Request, view: View) -> None:

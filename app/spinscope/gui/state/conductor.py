@@ -19,6 +19,7 @@ from spinscope.gui.state.scan_form import ScanForm
 from spinscope.gui.state.scan_runner import ScanRunner
 from spinscope.gui.state.station import Station
 from spinscope.gui.state.tasks import Task, Tasks
+from spinscope.sequence.plan import planned_shot_count
 from spinscope.settings.scan_grid import ScanGrid
 from spinscope.settings.schema import Settings
 from spinscope.storage.library import ListedRun
@@ -45,6 +46,8 @@ class Conductor(QObject):
         self.repeated: tuple[Settings, ScanGrid | None] | None = None
         """What is taken again and again, as it stood when that was asked for."""
         self.repeats_begun = 0
+        self.is_shown: Callable[[], bool] = lambda: True
+        """Whether the window has caught up with the last run."""
         self.warm_settings: Settings | None = None
         """Set while the apparatus is to be kept cycling between runs."""
         self._draft, self._scan_form, self._station, self._queue = draft, scan_form, station, queue
@@ -61,6 +64,13 @@ class Conductor(QObject):
     @property
     def is_repeating(self) -> bool:
         return self.repeated is not None or (self._queue.active and self._queue.repeating)
+
+    @property
+    def repeats_one_shot(self) -> bool:
+        """Then each shot is a whole result, and the next run begins before anyone could have seen it."""
+        if self.repeated is None or self.repeated[1] is not None:
+            return False
+        return planned_shot_count(self.repeated[0]) == 1
 
     def start(self, *, repeat: bool = False) -> None:
         """The run or scan in the forms."""
@@ -143,6 +153,9 @@ class Conductor(QObject):
         if station.busy_with or self.scans.advance() or self._advance_queue():
             return
         if self.repeated is not None:
+            # A twin would outrun the analysis. Real instruments never wait for the window.
+            if self.repeats_one_shot and self.repeated[0].simulated and not self.is_shown():
+                return
             self.repeats_begun += 1
             self._begin(*self.repeated, None, self._repeat_halted)
         elif self.warm_settings is not None and not (station.manual and station.manual.outputs_on):

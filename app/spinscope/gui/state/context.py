@@ -92,10 +92,13 @@ class Context(QObject):
         self.theme: Theme = THEMES.get(str(preferences.value("theme")), DARK)
         self.point_size = _size_or_usual(preferences.value("point_size"))
         self._just_asked = False
+        self._lingering: Path | None = None
+        """A repeat of one shot, which stays on the screen until the next has something to show."""
         apply_theme(self.theme, self.point_size)
         tasks.failed.connect(notices.warn)
         station.run_opened.connect(self._follow)
-        station.attempt_saved.connect(self.viewer.nudge)
+        station.attempt_saved.connect(self._shot_saved)
+        self.conductor.is_shown = self._shows_the_end
         station.run_state_changed.connect(self.viewer.nudge)
         station.run_state_changed.connect(self.catalogue.look)
         self.conductor.asked.connect(lambda: setattr(self, "_just_asked", True))
@@ -107,7 +110,7 @@ class Context(QObject):
         return (
             (self.station.running or self.read_only)
             and self.viewer.live_path is not None
-            and self.viewer.path not in (None, self.viewer.live_path)
+            and self.viewer.path not in (None, self.viewer.live_path, self._lingering)
         )
 
     def open_folder(self, path: Path) -> None:
@@ -153,12 +156,27 @@ class Context(QObject):
         self.preferences.sync()
         return problems
 
+    def _shot_saved(self) -> None:
+        lingering, self._lingering = self._lingering, None
+        if lingering is not None and self.viewer.path == lingering:
+            self.viewer.open(self.viewer.live_path, keep_view=True)
+        self.viewer.nudge()
+
+    def _shows_the_end(self) -> bool:
+        """Whether the latest run's result is on the screen, or there is no point in waiting for it."""
+        viewer, view = self.viewer, self.viewer.view
+        if viewer.path != viewer.live_path or viewer.stale:
+            return True
+        return view is not None and view.path == viewer.path and view.snapshot.manifest.finished
+
     def _follow(self, path: Path) -> None:
         """A run that starts by itself does not take the window from someone who has opened an older one."""
         viewer, conductor, asked = self.viewer, self.conductor, self._just_asked
         self.scan_taken, self._just_asked = conductor.scans.folder, False
         by_itself = not asked and (self.queue.active or self.scan_taken or conductor.repeated)
-        if not by_itself or viewer.path in (None, viewer.live_path):
+        following = viewer.path in (None, viewer.live_path)
+        self._lingering = viewer.path if by_itself and following and conductor.repeats_one_shot else None
+        if (not by_itself or following) and self._lingering is None:
             viewer.open(path)
         viewer.live_path = path
         if asked:

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from spinscope.gui.state.view import Milestone
 from spinscope.recovery.estimators import recover, waveform_hz
 from spinscope.recovery.result import Progress
@@ -10,6 +12,7 @@ from spinscope_physics.arrays import Floats
 
 if TYPE_CHECKING:
     from spinscope.analysis.results import Snapshot
+    from spinscope.recovery.measurements import Measurements
 
 _MOST_POINTS = 128
 # A confidence needs a whole recovery, which can cost a hundred times what the waveform does.
@@ -27,7 +30,7 @@ class History:
         context = (snapshot.settings, snapshot.truth)
         if context != self._context:
             self._context, self._points = context, {}
-        if count := len(snapshot.measurements):
+        if count := len(snapshot.used):
             self._note(snapshot, count, snapshot.recovery.field_hz, snapshot.recovery.confidence)
         return tuple(self._points[count][1] for count in _counts(snapshot) if self._has(snapshot, count))
 
@@ -36,7 +39,7 @@ class History:
         count = next((count for count in _counts(snapshot) if not self._has(snapshot, count)), None)
         if count is None:
             return False
-        first, settings = snapshot.measurements.take(slice(count)), snapshot.settings
+        first, settings = _first(snapshot, count), snapshot.settings
         grid, method = settings.grid.build(), snapshot.recovery.method
         if count % _stride(snapshot, _MOST_CONFIDENCES) == 0 or method == "pulses":
             recovery = recover(first, grid, settings, method, progress)
@@ -56,16 +59,24 @@ class History:
 
 def _stride(snapshot: "Snapshot", most: int) -> int:
     """It doubles as a run grows, so that most points stay useful."""
-    return 1 << (len(snapshot.measurements) // most).bit_length()
+    return 1 << (len(snapshot.used) // most).bit_length()
 
 
 def _counts(snapshot: "Snapshot") -> list[int]:
     """With no truth there is no AUC, and only the points with a confidence are worth having."""
-    total = len(snapshot.measurements)
+    total = len(snapshot.used)
     stride = _stride(snapshot, _MOST_CONFIDENCES if snapshot.truth is None else _MOST_POINTS)
     return [*range(stride, total, stride), total] if total else []
 
 
+def _first(snapshot: "Snapshot", count: int) -> "Measurements":
+    """Of that many shots. One shot of an array gives several."""
+    taken = snapshot.measurements
+    if (numbers := taken.shot_numbers) is None:
+        return taken.take(slice(count))
+    return taken.take(np.isin(numbers, np.unique(numbers)[:count]))
+
+
 def _fingerprint(snapshot: "Snapshot", count: int) -> int:
-    first = snapshot.measurements.take(slice(count))
+    first = _first(snapshot, count)
     return hash((first.positions.tobytes(), first.values_hz.tobytes()))

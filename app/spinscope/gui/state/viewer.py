@@ -84,10 +84,13 @@ class Viewer(QObject):
         """Whether the view answers the latest request."""
         return self.view is not None and self._served == self.request
 
-    def open(self, path: Path | None, *, afresh: bool = False) -> None:
-        """Follow a run from its latest shot. None closes the open one."""
+    def open(self, path: Path | None, *, afresh: bool = False, keep_view: bool = False) -> None:
+        """Follow a run from its latest shot. None closes the open one.
+
+        With `keep_view`, the old run stays on the screen until the new one has been read.
+        """
         if path != self.path or afresh or self._analyst.problem_with(self.request):
-            self.view = self.request = None
+            self.view, self.request = self.view if keep_view else None, None
             self._opening += 1
         self.loose_picture = None
         if path is not None:
@@ -114,7 +117,7 @@ class Viewer(QObject):
 
     def choose(self, choices: Choices) -> None:
         """Analyse the run another way, and save that beside it."""
-        if self.view is None or self.read_only:
+        if self.view is None or self.view.path != self.path or self.read_only:
             return
         path = self.view.path
         self._ask(choices=choices)

@@ -36,7 +36,7 @@ def warm_up(settings: Settings, task: Task) -> None:
     frequencies_hz = grid.frequencies_hz[::3]
     made_up = Measurements("sine", frequencies_hz, np.sin(frequencies_hz), np.ones(len(frequencies_hz)))
     for method in dict.fromkeys(
-        ("fista", "pulses" if settings.run.protocol == "adaptive" else settings.recovery.method)
+        ("fista", "pulses" if settings.run.protocol in ("adaptive", "array") else settings.recovery.method)
     ):
         task.raise_if_cancelled()
         with suppress(InputError):  # It is for another kind of shot.

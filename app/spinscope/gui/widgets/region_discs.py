@@ -15,7 +15,10 @@ from spinscope.settings.region_text import Region
 class RegionDiscs:
     """With `on_moved`, they can be dragged and resized."""
 
-    def __init__(self, axes: Axes, on_moved: Callable[[tuple[Region, ...]], object] | None) -> None:
+    def __init__(
+        self, axes: Axes, on_moved: Callable[[tuple[Region, ...]], object] | None, *, faint: bool = False
+    ) -> None:
+        self._pen = pg.mkPen((255, 255, 255, 70), width=1) if faint else pg.mkPen("w", width=1.3)
         self.discs: list[Any] = []
         self._axes, self._on_moved = axes, on_moved
         self._names: list[str] = []
@@ -48,7 +51,7 @@ class RegionDiscs:
             (2, 2),
             movable=self._on_moved is not None,
             rotatable=False,
-            pen=pg.mkPen("w", width=1.3),
+            pen=self._pen,
             hoverPen=pg.mkPen("w", width=3),
             handlePen=pg.mkPen("w"),
         )
