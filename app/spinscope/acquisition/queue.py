@@ -20,7 +20,7 @@ from spinscope.storage.manifest import read_json, validated
 from spinscope_physics.records import Record
 
 # What to measure. The wiring, limits and calibration are those in force when the run starts.
-_QUEUED_SECTIONS = ("run.", "signal.", "grid.", "recovery.", "twin.", "faults.")
+_QUEUED_SECTIONS = ("run.", "signal.", "grid.", "recovery.", "array.", "twin.", "faults.")
 
 
 class QueuedRun(Record):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from spinscope.sensor.array import GAIN_DOUBT
@@ -13,14 +14,19 @@ _FIRST_RUNG = 6
 """So many of the shortest shots leave no doubt about any site's fringe."""
 _MODEL_ERROR = 0.02
 _LEAST_JITTER, _USUAL_JITTER = 1e-4, 3e-3
-_LEAST_DETUNING_HZ, _USUAL_BIAS_HZ = 100.0, 200.0
+_STRONG_RF_DOUBT = 3e-3
+_USUAL_BIAS_HZ, _DETUNING_DOUBT_HZ = 200.0, 450.0
+"""The second is loose, for the mains and a slow drift detune shot after shot alike."""
 
 
 @dataclass(frozen=True)
 class Flops:
-    """Arrays are [shot, site], shortest shot first. P is NaN where a site was left out."""
+    """Arrays are [shot, site], in the order to fit them. P is NaN where a site was left out."""
 
-    rabi_hz: float
+    rabis_hz: Floats
+    """[shot], at a gain of 1."""
+    are_strong: NDArray[np.bool_]
+    """[shot]: whether it is stronger than the dressing, so that its RF may be a little off."""
     durations_s: Floats
     polarisations: Floats
     sigmas: Floats
@@ -45,7 +51,8 @@ class _Model:
         self.sites, self.shots = flops.polarisations.shape[1], len(flops.durations_s)
         jitter = _USUAL_JITTER if calibration.rabi_jitter is None else calibration.rabi_jitter
         bias_hz = _USUAL_BIAS_HZ if calibration.bias_sd_hz is None else calibration.bias_sd_hz
-        self.jitter, self._bias_hz2 = max(jitter, _LEAST_JITTER), bias_hz**2 + _LEAST_DETUNING_HZ**2
+        self._jitters = np.hypot(max(jitter, _LEAST_JITTER), _STRONG_RF_DOUBT * flops.are_strong)[:, None]
+        self._bias_hz2 = bias_hz**2
         self._contrast, self._spread = calibration.contrast or 1.0, calibration.rabi_spread or 0.0
         self._quadratic_hz = 0.0 if settings.recovery.environment == "paper" else settings.sensor.quadratic_hz
         self.seen = np.isfinite(flops.polarisations)
@@ -55,9 +62,9 @@ class _Model:
         """[..., shot, site], in units of the noise. The arguments broadcast against that."""
         time_s, rabi_hz = (
             self.flops.durations_s[shots, None],
-            self.flops.rabi_hz * gains * (1 + self.jitter * rf),
+            self.flops.rabis_hz[shots, None] * gains * (1 + self._jitters[shots] * rf),
         )
-        tilt2 = np.maximum(self._bias_hz2 * (1 + np.sqrt(2) * bias) / rabi_hz**2, -0.5)
+        tilt2 = np.maximum((self._bias_hz2 + _DETUNING_DOUBT_HZ**2 * bias) / rabi_hz**2, -0.5)
         phase = 2 * np.pi * rabi_hz * np.sqrt(1 + tilt2) * time_s
         swing = np.cos(phase) * np.exp(-0.5 * (self._spread * phase) ** 2)
         # The quadratic shift's beat shrinks all the sites of a shot alike, so its size is simply fitted.
@@ -80,7 +87,7 @@ def fit_site_gains(flops: Flops, settings: Settings) -> SiteGains:
     gains = np.where(model.seen.any(axis=0), trials[best, 0, np.arange(sites)], built)
     noises = np.zeros((first, 2))
     rf, bias = (
-        each.reshape(-1, 1, 1) for each in np.meshgrid(np.linspace(-4, 4, 65), np.linspace(-0.7, 6, 28))
+        each.reshape(-1, 1, 1) for each in np.meshgrid(np.linspace(-4, 4, 65), np.linspace(-0.5, 6, 40))
     )
 
     def residuals(unknowns: Floats) -> Floats:

@@ -42,6 +42,10 @@ class Measurements:
     def __len__(self) -> int:
         return len(self.positions)
 
+    @property
+    def shot_count(self) -> int:
+        return len(self if self.shot_numbers is None else np.unique(self.shot_numbers))
+
     def take(self, which: NDArray[Any] | slice) -> Self:
         rows = np.arange(len(self))[which]
         parts = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -14,7 +14,8 @@ from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
 KEY, TITLE, NEEDS = "sites", "Array sites", ("rabi", "resonance")
-_SHOTS, _FEWEST_CYCLES = 20, 1.25
+_STRONG_SHOTS, _WEAK_SHOTS, _MOST_CYCLES = 16, 6, 60.0
+_SHOTS = _STRONG_SHOTS + _WEAK_SHOTS
 _WORST_MISFIT = 2.5
 _WORST_STRETCH_STEPS = 0.2
 """How far a gain's uncertainty may move the end of the sensing time, in steps of the grid."""
@@ -25,15 +26,24 @@ def is_wanted(settings: Settings) -> bool:
 
 
 def scan(kit: Kit) -> Scan:
-    """Flops at the dressing's own strength, from about a cycle up to the sensing time."""
-    rabi_hz = dressing_hz(kit.settings)
+    """Strong flops, which hardly feel the bias, set the sites against each other. Weak ones set the scale."""
+    weak_hz = dressing_hz(kit.settings)
+    rabis_hz = {"strong": max(kit.settings.sensor.pulse_rabi_hz, weak_hz), "weak": weak_hz}
 
-    def probe(series: str, duration_ms: float) -> Probe:
-        start_s = (kit.sensing_s - duration_ms / 1e3) / 2
-        return Probe((RfPulse(start_s=start_s, duration_s=duration_ms / 1e3, rabi_hz=rabi_hz),), kit.settings)
+    def probe(series: str, cycles: float) -> Probe:
+        duration_s = cycles / rabis_hz[series]
+        flop = RfPulse(
+            start_s=(kit.sensing_s - duration_s) / 2, duration_s=duration_s, rabi_hz=rabis_hz[series]
+        )
+        return Probe((flop,), kit.settings)
 
-    durations_ms = 1e3 * np.geomspace(_FEWEST_CYCLES / rabi_hz, kit.sensing_s, _SHOTS)
-    return Scan("Site", [Point("", ms) for ms in sorted(durations_ms.round(4).tolist())], probe)
+    # The longest is as long as the dressing, unless so many cycles would outrun the rungs before them.
+    most = min(weak_hz * kit.sensing_s, _MOST_CYCLES)
+    ladders = {
+        "strong": np.geomspace(1.25, most, _STRONG_SHOTS),
+        "weak": np.geomspace(most / 5, most, _WEAK_SHOTS),
+    }
+    return Scan("Site", [Point(name, x) for name, xs in ladders.items() for x in xs.round(3).tolist()], probe)
 
 
 def conclude(run: RunModel, settings: Settings) -> tuple[Conclusion, tuple[Series, ...]]:
@@ -43,7 +53,7 @@ def conclude(run: RunModel, settings: Settings) -> tuple[Conclusion, tuple[Serie
     }
     if len(read) < 0.8 * _SHOTS:
         return Conclusion((), problem=f"Only {len(read)} of {_SHOTS} shots show the row."), ()
-    shots = sorted(read, key=lambda shot: shot.rf[0].duration_s)
+    shots = sorted(read, key=run.manifest.plan.shots.index)
     both = np.array(
         [
             [
@@ -54,9 +64,13 @@ def conclude(run: RunModel, settings: Settings) -> tuple[Conclusion, tuple[Serie
         ]
     )
     # A resumed calibration keeps a scan that was aimed a little differently.
-    then_v, now_v = (peak_volts(shots[0].rf[0], shots[0], each) for each in (run.settings, settings))
-    rabi_hz, durations_s = dressing_hz(settings), np.array([shot.rf[0].duration_s for shot in shots])
-    fit = fit_site_gains(Flops(rabi_hz * then_v / now_v, durations_s, both[..., 0], both[..., 1]), settings)
+    then_v, now_v = np.array(
+        [[peak_volts(s.rf[0], s, each) for s in shots] for each in (run.settings, settings)]
+    )
+    rabis_hz, durations_s = np.array([(shot.rf[0].rabi_hz, shot.rf[0].duration_s) for shot in shots]).T
+    rabi_hz = dressing_hz(settings)
+    flops = Flops(rabis_hz * then_v / now_v, rabis_hz > rabi_hz, durations_s, both[..., 0], both[..., 1])
+    fit = fit_site_gains(flops, settings)
 
     built, seen = np.array(settings.array.built_gains), np.isfinite(both[..., 0]).mean(axis=0) > 0.5
     gains, sites = np.where(seen, fit.gains, built), np.flatnonzero(seen)

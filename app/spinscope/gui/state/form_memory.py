@@ -11,7 +11,7 @@ from spinscope.gui.state.scan_form import ScanForm
 from spinscope.settings.keys import flatten
 from spinscope.settings.values import format_value
 
-FORM_SECTIONS = ("run.", "signal.", "grid.", "recovery.")
+FORM_SECTIONS = ("run.", "signal.", "grid.", "recovery.", "array.")
 """What to measure. Wiring, limits and the twin's faults must never come back unasked."""
 _KEY = "forms"
 
