@@ -7,6 +7,7 @@ import numpy as np
 from spinscope.recovery.pulses.guesses import Guesses
 from spinscope.recovery.pulses.posterior import Posterior
 from spinscope.recovery.result import FoundPulse
+from spinscope.recovery.rig_prior import FIELD_NOISE
 from spinscope.sensor import rig as at
 
 _SLOWER_SHOTS = 0.55
@@ -17,12 +18,31 @@ _ECHO_ERRORS = np.array([0.001, 0.003, 0.002])
 """The model's own, at an echo's reversals: in the start, size and length, as shares of the last two."""
 _BY_GAIN_WIDENING = 1.15
 """A fit that resolves each shot's gain takes a curve for its tangent, and so is this much too sure."""
+_FIELD_NOISE_WIDENING = 0.2
+"""Broadband noise is fitted as white, and its level from few shots.
+
+Where more of it than was expected is all of the noise, simulated errors are larger by this share.
+"""
 
 
 def measure_pulses(posterior: Posterior, indices: list[int]) -> list[FoundPulse]:
     """Those of the best guess's pulses, earliest first."""
-    guesses = _unshrunk(posterior)
-    return sorted((_pulse(posterior, guesses, index) for index in indices), key=lambda pulse: pulse.start_s)
+    if not indices:
+        return []
+    guesses, widening = _unshrunk(posterior), _widening(posterior)
+    pulses = (_pulse(posterior, guesses, index, widening) for index in indices)
+    return sorted(pulses, key=lambda pulse: pulse.start_s)
+
+
+def _widening(posterior: Posterior) -> float:
+    problem, best = posterior.problem, posterior.best
+    signals_hz = problem.fields_hz(best, problem.shots.model.cells)[0]
+    seen = problem.shots.compare(best.environments, best.departures, best.log_noises, signals_hz)
+    parts = seen.scatter[0, :, :, 0, 0]
+    share = np.mean(parts[:, FIELD_NOISE] / (parts.sum(axis=1) + problem.shots.counting[:, 0, 0]))
+    log_excess = (best.log_noises[0] - problem.shots.prior.usual_log_noises)[FIELD_NOISE]
+    unexpected = share * max(0.0, 1 - math.exp(-2 * log_excess))
+    return (1 + _FIELD_NOISE_WIDENING * math.sqrt(unexpected)) * (_BY_GAIN_WIDENING if problem.by_gain else 1)
 
 
 def _unshrunk(posterior: Posterior) -> Guesses:
@@ -45,7 +65,7 @@ def _unshrunk(posterior: Posterior) -> Guesses:
     return guesses.with_parameters(guesses.parameters - shifts[..., 0], covariances=covariances)
 
 
-def _pulse(posterior: Posterior, guesses: Guesses, index: int) -> FoundPulse:
+def _pulse(posterior: Posterior, guesses: Guesses, index: int, widening: float) -> FoundPulse:
     """One of the best guess's pulses, averaged over all the guesses that have it."""
     problem, template = posterior.problem, posterior.problem.template
     rows, which = np.nonzero(posterior.matches[:, index])
@@ -70,7 +90,7 @@ def _pulse(posterior: Posterior, guesses: Guesses, index: int) -> FoundPulse:
     spreads = np.sqrt((variances + (values - means[:, None]) ** 2) @ shares)
     of_model = _ECHO_ERRORS * means[[2, 1, 2]] * (problem.shots.measurements.kind == "echo")
     of_model[0] = math.hypot(of_model[0], _unseen_delay_s(posterior, start_s))
-    sigmas = np.hypot(spreads * (_BY_GAIN_WIDENING if problem.by_gain else 1), of_model).tolist()
+    sigmas = np.hypot(spreads * widening, of_model).tolist()
     return FoundPulse(start_s, amplitude_hz, sigmas[0], sigmas[1], duration_s, sigmas[2])
 
 
