@@ -1,1 +1,1 @@
-"""The Monte Carlo figures of docs/recovery.md."""
+"""The Monte Carlo figures of docs/accuracy.md."""

@@ -26,7 +26,25 @@ def test_a_run_of_format_1_opens_whole():
     assert polarisations == pytest.approx([-0.129, -0.380, -0.038, -0.372], abs=0.02)
 
 
-def test_its_manifest_loses_nothing():
+@pytest.mark.parametrize(
+    ("name", "left_out", "first_hz", "first_value_hz"),
+    [
+        ("echo", ["a bias shot", "", "", "", ""], 6121.827, -52.5),
+        ("array", [""], 2500, 68.9),
+        ("told", ["", "rejected: no atoms", ""], 2083.333, -10.6),
+    ],
+)
+def test_runs_of_format_2_open_whole(name, left_out, first_hz, first_value_hz):
+    snapshot = open_run(DATA / "format-2" / name).snapshot()
+    assert [shot.left_out for shot in snapshot.shots] == left_out
+    assert snapshot.measurements.positions[0] == pytest.approx(first_hz)
+    assert snapshot.measurements.values_hz[0] == pytest.approx(first_value_hz, abs=3)
+    if name != "told":
+        assert [pulse.start_s for pulse in snapshot.recovery.pulses] == pytest.approx([0.5e-3], abs=1e-5)
+
+
+@pytest.mark.parametrize("run", ["format-1", "format-2/echo", "format-2/array", "format-2/told"])
+def test_a_manifest_loses_nothing(run):
     def holds(read, stored):
         if isinstance(stored, dict):
             return all(holds(read[key], value) for key, value in stored.items())
@@ -34,11 +52,11 @@ def test_its_manifest_loses_nothing():
             return all(holds(*pair) for pair in zip(read, stored, strict=True))
         return read == stored
 
-    stored = json.loads((DATA / "format-1" / "manifest.json").read_text())
-    assert holds(open_run(DATA / "format-1").manifest.model_dump(mode="json"), stored)
+    stored = json.loads((DATA / run / "manifest.json").read_text())
+    assert holds(open_run(DATA / run).manifest.model_dump(mode="json"), stored)
 
 
-def test_it_can_be_resumed(capsys):
+def test_a_run_of_format_1_can_be_resumed(capsys):
     shutil.copytree(DATA / "format-1", "old")
     assert invoke(capsys, "run", "--resume", "old", "--set", "faults.rate=0", "--json").record["shots"] == 5
     resumed = open_run(Path("old"))
@@ -48,6 +66,7 @@ def test_it_can_be_resumed(capsys):
         assert (Path("old/shots") / stored.name).read_bytes() == stored.read_bytes()
 
 
-def test_the_first_settings_file_still_loads():
-    assert load_settings(DATA / "settings-1.ini").run.shots == 60
-    assert len(file_changes(DATA / "settings-1.ini")) > 100
+@pytest.mark.parametrize("name", ["settings-1.ini", "settings-2.ini"])
+def test_a_released_settings_file_still_loads(name):
+    assert load_settings(DATA / name).run.shots == 60
+    assert len(file_changes(DATA / name)) > 100
