@@ -7,7 +7,7 @@ import numpy as np
 
 from spinscope.bounds import MAX_SHOTS
 from spinscope.sensor.shots import Shot
-from spinscope.sequence.coil_signal import make_signal as make_signal
+from spinscope.sequence.coil_signal import make_signal
 from spinscope.sequence.protocols import protocol_of
 from spinscope.settings.loading import SettingError
 from spinscope.settings.schema import Settings

@@ -11,7 +11,7 @@ from spinscope.errors import InputError
 from spinscope.recovery.estimators import recover
 from spinscope.recovery.from_table import read_measurements
 from spinscope.recovery.measurements import Measurements
-from spinscope.sequence.plan import make_signal
+from spinscope.sequence.coil_signal import make_signal
 from spinscope.sequence.protocols import protocol_of
 from spinscope.settings.experiment import SignalSettings
 from spinscope.settings.schema import Settings

@@ -9,7 +9,8 @@ from spinscope.errors import InputError
 from spinscope.recovery.lasso import solve_lasso_paths
 from spinscope.recovery.linear import usual_lambda_hz
 from spinscope.recovery.measurements import Measurements
-from spinscope.sequence.plan import make_signal, planned_shot_count
+from spinscope.sequence.coil_signal import make_signal
+from spinscope.sequence.plan import planned_shot_count
 from spinscope.sequence.protocols import protocol_of
 from spinscope.settings.schema import Settings
 from spinscope.signals import Signal
