@@ -33,7 +33,7 @@ def recover(
     """Recover a waveform from each table.
 
     A table has frequency_hz, with n_plus, n_zero and n_minus or with coefficient_nt.
-    Echo shots need rf_pattern.
+    Echo shots need rf_pattern, and an array's sites need site_gain.
     A bad table does not stop the others.
     """
     settings = read_settings(settings_file, overrides, recovery__method=method)
@@ -60,10 +60,10 @@ def _recover_table(table: Path, settings: "Settings", as_json: bool) -> None:
     for warning in (*notes, *(f"{table}: {each}" for each in recovery.warnings)):
         tell(f"warning: {warning}")
     if as_json:
-        record = result_record(recovery, None, len(measurements))
+        record = result_record(recovery, None, measurements.shot_count)
         print_json({"file": str(table), **record, "warnings": [*notes, *recovery.warnings]})
         return
-    print(f"{table}: {len(measurements)} shots, {method}, {describe_list(recovery)}")
+    print(f"{table}: {measurements.shot_count} shots, {method}, {describe_list(recovery)}")
     for pulse in recovery.pulses:
         print(f"  {describe_pulse(pulse)}")
 

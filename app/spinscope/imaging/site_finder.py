@@ -18,8 +18,8 @@ _LEAST_HEIGHT = 0.3
 """Of a usual site's. A weaker one is placed by its neighbours."""
 _WIDTHS_BLOCKS = 1.2 * 1.25 ** np.arange(11)
 _MOST_TILT_DEG, _MOST_DIRECTIONS = 44, 3
-_FAINTEST_LINE = 0.06
-"""Of the strongest. Noise and fringes stay below it."""
+_SURE_PEAK, _FAINTEST_PEAK = 0.06, 0.012
+"""Of the strongest. Noise and fringes stay below the first."""
 _CROOKEDNESS = 0.15
 _MOST_MISPLACEMENT = 0.2
 """The RMS distance of the triplets from their sites, in the narrowest gap."""
@@ -43,45 +43,32 @@ class SiteLayout:
         return self.centres[:, None] + np.outer([1, 0, -1], self.split)
 
 
-class NotFoundError(Exception):
-    """Its text is the flag that says why."""
-
-
-def find_sites(density: Floats, light: Floats, settings: Settings, before: SiteLayout | None) -> SiteLayout:
-    """Roughly, from a map of optical density. What this image leaves open is taken from the one `before`."""
-    weighted = density * np.sqrt(light)
-    width, atoms = _sharpest(weighted)
+def find_sites(density: Floats, light: Floats, settings: Settings) -> tuple[list[SiteLayout], str]:
+    """Rough layouts that may fit a map of optical density, the likeliest first, and the flag if none does."""
+    array, (width, atoms) = settings.array, _sharpest(density * np.sqrt(light))
     if not atoms.any():
-        raise NotFoundError(flags.NO_ATOMS)
+        return [], flags.NO_ATOMS
+    # The map's zero is only rough, and a line adds it up over the whole row.
+    clear = (light > 0) & (gaussian_filter(atoms, width / 2, truncate=3) == 0)
+    density = np.where(light > 0, density - (density[clear].mean() if clear.any() else 0.0), 0.0)
+    weighted = density * np.sqrt(light)
     points = np.indices(density.shape).reshape(2, -1).T.astype(float)
-    views = []
-    for along in _row_directions(points, atoms.ravel(), width, settings.array.direction_deg):
+    layouts, flag = [], flags.STATES_UNKNOWN
+    for along in _row_directions(points, atoms.ravel(), width, array.direction_deg):
         across = np.array([along[1], -along[0]])
         across *= math.copysign(1, across @ _unit(settings.imaging.plus_direction_deg))
-        views.append((along, across, *_peaks(points @ across, weighted.ravel(), 0.7 * width)))
-        if (lines := _three_lines(*views[-1][2:])) is not None:
-            break
-    else:
-        along, across, found, heights = views[0]
-        if before is not None:
-            return before
-        if len(found) != 2:
-            raise NotFoundError(flags.STATES_UNKNOWN)
-        # A spin that all but empties one outer state has more in the other than in m=0.
-        zero, outer = found[np.argsort(heights)]
-        lines = np.sort([outer, zero, 2 * zero - outer])
-    on_lines = np.exp(-0.5 * ((points @ across)[:, None] - lines) ** 2 / width**2).sum(axis=1)
-    seen, heights = _peaks(points @ along, density.ravel() * on_lines, 0.7 * width)
-    if not len(seen):
-        raise NotFoundError(flags.NO_ATOMS)
-    seen = seen[heights > _LEAST_HEIGHT * np.median(np.sort(heights)[-settings.array.count :])]
-    places = _site_places(seen, np.array(settings.array.built_places))
-    if places is None and before is not None:
-        places = before.centres @ along
-        places = places if np.abs(seen[:, None] - places).min(axis=1).max() < width else None
-    if places is None:
-        raise NotFoundError(flags.SITES_UNKNOWN)
-    return SiteLayout(np.outer(places, along) + lines[1] * across, across * np.ptp(lines) / 2, width)
+        if (lines := _three_lines(*_peaks(points @ across, weighted.ravel(), 0.7 * width))) is None:
+            continue
+        flag = flags.SITES_UNKNOWN
+        on_lines = np.exp(-0.5 * ((points @ across)[:, None] - lines) ** 2 / width**2).sum(axis=1)
+        seen, heights = _peaks(points @ along, density.ravel() * on_lines, 0.7 * width)
+        tall = np.sort(heights[heights > _SURE_PEAK * heights.max(initial=0.0)])[-array.count :]
+        usual = np.median(tall) if len(tall) else 0.0
+        places = _site_places(seen[heights > _LEAST_HEIGHT * usual], np.array(array.built_places))
+        if places is not None:
+            centres = np.outer(places, along) + lines[1] * across
+            layouts.append(SiteLayout(centres, across * np.ptp(lines) / 2, width))
+    return layouts, flag
 
 
 def _unit(angle_deg: float) -> Floats:
@@ -135,7 +122,7 @@ def _profile(places: Floats, values: Floats, blur: float) -> tuple[float, Floats
 def _peaks(places: Floats, values: Floats, blur: float) -> tuple[Floats, Floats]:
     """The places and heights of a profile's peaks."""
     start, profile = _profile(places, values, blur)
-    least = _FAINTEST_LINE * max(profile.max(), 1e-9)
+    least = _FAINTEST_PEAK * max(profile.max(), 1e-9)
     found = find_peaks(profile, height=least, prominence=least / 2)[0]
     left, top, right = profile[found - 1], profile[found], profile[found + 1]
     return start + found + (right - left) / np.maximum(2 * (2 * top - left - right), 1e-12), top
@@ -143,12 +130,19 @@ def _peaks(places: Floats, values: Floats, blur: float) -> tuple[Floats, Floats]
 
 def _three_lines(found: Floats, heights: Floats) -> Floats | None:
     """The strongest three evenly spaced peaks across the row, if they hold nearly all that there is."""
-    strongest = np.argsort(-heights)[:5]
+    strongest = np.argsort(-heights)[:6]
+    sure = strongest[heights[strongest] > _SURE_PEAK * heights.max(initial=0.0)]
+    if len(sure) < 2:
+        return None
     for three in map(np.sort, combinations(strongest, 3)):
         low, middle, high = found[three]
         even = abs(middle - (low + high) / 2) < _CROOKEDNESS * (high - low) / 2
-        if even and heights[three].sum() > 0.9 * heights.sum():
+        if even and heights[three].sum() > 0.92 * heights[sure].sum() and set(sure[:2]) <= set(three):
             return np.asarray(found[three])
+    # A spin that all but empties one outer state has more in the other than in m=0.
+    if len(sure) == 2:
+        outer, zero = found[sure]
+        return np.sort([outer, zero, 2 * zero - outer])
     return None
 
 

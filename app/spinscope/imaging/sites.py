@@ -1,6 +1,7 @@
 """Reading an array's shots: a triplet of clouds for each site."""
 
 import math
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -19,10 +20,10 @@ from spinscope.imaging.density import density, is_opaque
 from spinscope.imaging.frames import Frames
 from spinscope.imaging.reading import Reading, of_sites, unread
 from spinscope.imaging.regions import SPIN_NAMES, Region
-from spinscope.imaging.site_finder import NotFoundError, SiteLayout, find_sites
+from spinscope.imaging.site_finder import SiteLayout, find_sites
 from spinscope.imaging.site_fit import SiteFit, fit_sites
 from spinscope.settings.schema import Settings
-from spinscope_physics.arrays import Floats
+from spinscope_physics.arrays import Floats, Indices
 
 _BLOCKS_A_SITE = 1200
 """Enough to resolve the clouds, and few enough to fit quickly."""
@@ -31,7 +32,7 @@ _CORE_WIDTHS = 2.0
 
 
 class SiteImager:
-    """As `Imager`, for an array. Each image is read by itself. An earlier one only settles doubts."""
+    """As `Imager`, for an array. The row is looked for afresh only when it is not where it was."""
 
     def __init__(self, settings: Settings) -> None:
         self.readings: list[Reading] = []
@@ -46,7 +47,7 @@ class SiteImager:
         """Without adding to `readings`."""
         if not frames.sound:
             return _unread(unsound_flags(frames), 0.0)
-        settings, shape = self._settings, frames.atoms.shape
+        settings = self._settings
         block = max(1, round(math.sqrt(frames.atoms.size / _BLOCKS_A_SITE / max(settings.array.count, 8))))
         through, probe, lit = lit_blocks(frames, block)
         beam_counts = float(np.median(probe[lit])) if lit.mean() > 0.01 else 0.0
@@ -60,35 +61,44 @@ class SiteImager:
             return _unread((flags.CLIPPED_PROBE,), beam_counts)
         light, probe = np.where(lit, probe / beam_counts, 0.0), np.where(lit, scale * probe, 1.0)
         seen = np.where(lit, density(through, probe, settings.imaging.saturation_counts), 0.0)
-        try:
-            fit = fit_sites(seen, light, find_sites(seen, light, settings, self._layouts.get(shape)))
-        except NotFoundError as cause:
-            return _unread((self._cause(str(cause), seen, light, clipped),), beam_counts)
-        if fit.unexplained > _MOST_UNEXPLAINED:
-            return _unread((flags.SITES_UNKNOWN,), beam_counts)
+        opaque = lit & is_opaque(through, probe, frames.read_noise_counts)
         faults = {
             flags.UNLIT_REGION: ~lit,
             flags.CLIPPED_PROBE: clipped > 10 * CLIPPED_SHARE,
-            flags.OPAQUE_CORE: lit & is_opaque(through, probe, frames.read_noise_counts),
+            flags.OPAQUE_CORE: opaque,
         }
-        places = {flag: np.argwhere(where) for flag, where in faults.items()}
-        sites = [self._site(fit, site, block, places, lit.shape) for site in range(len(fit.sums))]
-        reading = of_sites(sites, settings.array.least_share)
-        if reading.usable:
-            self._layouts, self.regions = {shape: fit.layout}, reading.regions
+        reading = self._read_row(seen, light, block, {flag: np.argwhere(at) for flag, at in faults.items()})
+        if not reading.sites and clipped.mean() > CLIPPED_SHARE:
+            return _unread((flags.CLIPPED_PROBE,), beam_counts)
         return reading, Assessment(reading.total, beam_counts, reading.flags)
 
-    def _cause(self, flag: str, seen: Floats, light: Floats, clipped: Floats) -> str:
-        if clipped.mean() > CLIPPED_SHARE:
-            return flags.CLIPPED_PROBE
-        try:
-            find_sites(-seen, light, self._settings, None)
-        except NotFoundError:
-            return flag
-        return flags.SWAPPED_FRAMES
+    def _read_row(self, seen: Floats, light: Floats, block: int, faults: dict[str, Indices]) -> Reading:
+        """`faults` has, for each flag, the blocks that would raise it."""
+        settings, shape = self._settings, seen.shape
+        flag, reading = flags.SITES_UNKNOWN, None
+
+        def layouts() -> Iterator[SiteLayout]:
+            nonlocal flag
+            if shape in self._layouts:
+                yield self._layouts[shape]
+            found, flag = find_sites(seen, light, settings)
+            yield from found
+
+        for layout in layouts():
+            if (fit := fit_sites(seen, light, layout)).unexplained > _MOST_UNEXPLAINED:
+                continue
+            sites = [self._site(fit, site, block, faults, shape) for site in range(len(fit.sums))]
+            reading = of_sites(sites, settings.array.least_share)
+            if reading.usable:
+                # Not the fitted layout, in which an empty site would wander from shot to shot.
+                self._layouts, self.regions = {shape: layout}, reading.regions
+                break
+        if reading is not None and flags.NO_ATOMS not in reading.flags:
+            return reading
+        return unread((), (flags.SWAPPED_FRAMES if find_sites(-seen, light, settings)[0] else flag,))
 
     def _site(
-        self, fit: SiteFit, site: int, block: int, faults: dict[str, np.ndarray], shape: tuple[int, ...]
+        self, fit: SiteFit, site: int, block: int, faults: dict[str, Indices], shape: tuple[int, ...]
     ) -> Reading:
         imaging, clouds, width = self._settings.imaging, fit.layout.clouds[site], fit.layout.width
         core = _CORE_WIDTHS * width

@@ -51,6 +51,8 @@ def methods_for(kind: Kind) -> tuple[str, ...]:
 def resolve_method(name: str, kind: Kind, complete: bool) -> str:
     name, able = name.strip().lower(), methods_for(kind)
     if name in ("auto", ""):
+        if kind == "array":  # One shot has too few measurements for any other.
+            return "pulses"
         return "dst" if complete and "dst" in able else able[0]
     if name not in ESTIMATORS:
         raise InputError(f"recovery.method = {name}: no such method. Choose from auto, {', '.join(METHODS)}.")

@@ -38,11 +38,10 @@ class Protocol:
         return self.kind not in ("echo", "array")
 
     def method(self, settings: Settings) -> str:
-        """The estimator. An adaptive run and an array have too few measurements for any but `pulses`."""
+        """The estimator. An adaptive run stops as soon as `pulses` is sure, too soon for any other."""
         name = settings.recovery.method
         unchosen = name.strip().lower() in ("auto", "")
-        few = self.adaptive or self.kind == "array"
-        return resolve_method("pulses" if few and unchosen else name, self.kind, self.complete)
+        return resolve_method("pulses" if self.adaptive and unchosen else name, self.kind, self.complete)
 
     def shot(self, position: float, settings: Settings, rng: np.random.Generator | None = None) -> Shot:
         """`rng` draws an echo's pattern."""
