@@ -20,7 +20,6 @@ from spinscope.sequence.plan import Plan
 from spinscope.settings.schema import Settings
 from spinscope.storage.attempts import Attempt, AttemptData
 from spinscope.storage.manifest import Manifest
-from spinscope_drivers.apparatus.row import RowDesign
 from spinscope_drivers.errors import DeviceSetupError
 from spinscope_drivers.twin_config import FaultConfig
 
@@ -70,9 +69,7 @@ class BenchPlayer:
         if (lab := self._bench.instruments.lab) is not None:
             lab.configure(self._settings.twin, self._settings.faults)
             if is_array(self._settings):
-                lab.row_design = RowDesign(
-                    self._settings.array.built_gains, self._settings.array.built_places
-                )
+                lab.set_row(self._settings.array.built_gains, self._settings.array.built_places)
             # The attempt's number too, or a resumed run would meet the same noise and faults again.
             lab.reseed(manifest.plan.seed, number)
 
@@ -88,7 +85,7 @@ class BenchPlayer:
     def close(self) -> None:
         """The bench outlives the run, and the sequencer makes it safe."""
         if (lab := self._bench.instruments.lab) is not None:
-            lab.row_design = RowDesign()
+            lab.set_row()
 
 
 @contextmanager

@@ -159,7 +159,7 @@ def _site_places(seen: Floats, built: Floats) -> Floats | None:
             scaled = built[first] + (seen - seen[0]) / np.ptp(seen) * (built[-1 - last] - built[first])
             sites: Indices = np.abs(scaled[:, None] - built).argmin(axis=1)
             if len(set(sites.tolist())) == len(seen):
-                places = np.polyval(np.polyfit(built[sites], seen, 1), built)
+                places: Floats = np.polyval(np.polyfit(built[sites], seen, 1), built).astype(np.float64)
                 misplaced = math.sqrt(((places[sites] - seen) ** 2).sum() / (len(seen) - 2))
                 narrowest, places[sites] = np.diff(places).min(), seen
                 matches[tuple(sites.tolist())] = max(misplaced / narrowest, 0.02), places

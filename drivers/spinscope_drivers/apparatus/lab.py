@@ -57,7 +57,7 @@ class SimulatedLab:
     ) -> None:
         self.wiring = wiring
         self.faults = Faults()
-        self.row_design = RowDesign()
+        self.set_row()
         self.rf_source: Callable[[], RfOutput | None] = lambda: None
         self.camera_input: Callable[[Scene], None] = lambda scene: None
         self._larmor_hz, self._mains_hz = larmor_hz, mains_hz
@@ -75,6 +75,10 @@ class SimulatedLab:
             self.hidden = draw_hidden(twin, self._mains_hz)
             self._twin = twin
             self.faults.configure(faults.rate, faults.kinds)
+
+    def set_row(self, gains: tuple[float, ...] = (1.0,), places: tuple[float, ...] = (0.0,)) -> None:
+        """Build an array's traps to this design. The default is a single cloud."""
+        self._row_design = RowDesign(gains, places)
 
     def reseed(self, *entropy: int) -> None:
         """Restart noise, random faults and time. An injected fault still waits for its chance."""
@@ -203,7 +207,7 @@ class SimulatedLab:
             playback=playback,
             rf=self.rf_source(),
             hidden=self.hidden,
-            row=build_row(self.row_design, self._twin),
+            row=build_row(self._row_design, self._twin),
             noise=noise,
             seed=tuple(rng.integers(2**32, size=4).tolist()),
             start_s=self.now_s,

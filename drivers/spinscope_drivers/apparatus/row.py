@@ -15,10 +15,10 @@ _ROW_STREAM = 1
 
 @dataclass(frozen=True)
 class RowDesign:
-    """What the row was built to be. The default is a single cloud."""
+    """What the row was built to be."""
 
-    gains: tuple[float, ...] = (1.0,)
-    places: tuple[float, ...] = (0.0,)
+    gains: tuple[float, ...]
+    places: tuple[float, ...]
     """Rising, in any unit."""
 
 

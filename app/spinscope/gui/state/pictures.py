@@ -68,7 +68,7 @@ def array_picture(
     if DENSITY in layers:
         pixels = smoothed(layers[DENSITY].pixels.astype(np.float64), discs).astype(np.float32)
         # In steps, so that the colours keep their meaning from shot to shot.
-        top = 2.0 ** np.ceil(np.log2(max(np.percentile(np.nan_to_num(pixels), 99.5), 0.01)))
+        top = 2.0 ** np.ceil(np.log2(max(float(np.percentile(np.nan_to_num(pixels), 99.5)), 0.01)))
         layers[DENSITY] = Layer(pixels, (0.0, float(top)))
     turned = any(layer.pixels.shape[0] > layer.pixels.shape[1] for layer in layers.values())
     if turned:
