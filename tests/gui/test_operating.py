@@ -172,9 +172,10 @@ def test_a_waveform_comes_from_a_table(open_window, tmp_path):
 @pytest.mark.parametrize("protocol", list(PROTOCOLS))
 def test_every_protocol_draws_in_every_view(open_window, protocol):
     small = {"grid.points": 8, "grid.duration_ms": 1, "signal.pulses_ms": "0.3", "run.track_bias_every": 5}
-    user = open_window({"run.protocol": protocol, "run.shots": 3, **small})
+    row = {"array.sensors": 6, "run.track_bias_every": 0} if protocol == "array" else {}
+    user = open_window({"run.protocol": protocol, "run.shots": 3, **small, **row})
     snapshot = user.run()
-    assert len(user.panel("Coefficients").measured.x) == len(snapshot.used) > 0
+    assert len(user.panel("Coefficients").measured.x) == len(snapshot.used) * (6 if row else 1) > 0
     assert len(user.panel("Waveform").series.recovered.x) == 7
     user.window.run_bar.slider.setValue(0)
     user.settle()

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from spinscope.sensor.array import at_site
 from spinscope.sensor.prediction import predict_populations
+from spinscope.settings.array import ArraySettings
 from spinscope.signals import Pulse, Signal
 from tests.support.clouds import Scene
 
@@ -15,6 +17,9 @@ class Atoms:
         self.signal, self._bias_hz, self._rng = signal, bias_hz, np.random.default_rng(3)
 
     def counts(self, shot):
+        if shot.kind == "array":
+            gains = ArraySettings().built_gains
+            return [self.counts(at_site(shot, gain).replace(kind="sine")) for gain in gains]
         return self._rng.multinomial(100_000, self._populations(shot))
 
     def frames(self, shot):
