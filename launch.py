@@ -77,7 +77,8 @@ def main(arguments: "list[str]") -> None:
     if arguments[:1] == ["test"]:
         install("test")
         os.chdir(ROOT)
-        hand_over(["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments[1:]])
+        workers = ["--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
+        hand_over(["-m", "pytest", *workers, *arguments[1:]])
     else:
         install("")
         hand_over(["-P", "-m", "spinscope", *arguments])

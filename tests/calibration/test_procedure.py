@@ -114,7 +114,8 @@ def test_a_rough_rig_with_one_percent_of_jitter_is_measured_whole(tmp_path):
     assert calibrated.calibration.rabi_sigma <= 1e-3
     assert calibrated.calibration.rabi_jitter == pytest.approx(0.01, rel=0.2)
     assert calibrated.calibration.contrast == pytest.approx(0.75, abs=0.01)
-    assert {name for name, value in calibrated.calibration if value in (None, ())} <= {"coil_bandwidth_hz"}
+    unset = {name for name, value in calibrated.calibration if value in (None, ())}
+    assert unset <= {"coil_bandwidth_hz", "site_gains"}  # Only an array has sites.
     found = errors(report, rig, calibrated)
     assert len(found) == 15
     assert not [name for name, pairs in found.items() if any(abs(e) > 4 * sigma for e, sigma in pairs)]

@@ -39,6 +39,11 @@ acme = acme_camera:Acme
 """
 
 
+def twin_threads():
+    # The thread that times this test out is named after it.
+    return [each for each in threading.enumerate() if "twin" in each.name and "pytest" not in each.name]
+
+
 @pytest.fixture
 def plugin(tmp_path, monkeypatch):
     (tmp_path / "acme_camera.py").write_text(PLUGIN)
@@ -78,7 +83,7 @@ def test_a_bad_driver_is_explained_and_leaves_no_twin_running(plugin, kind, driv
         bench(**{kind: {"simulated": False, "driver": driver}}),
     ):
         pass
-    assert not [thread for thread in threading.enumerate() if "twin" in thread.name]
+    assert not twin_threads()
 
 
 def test_a_real_rig_has_no_lab_and_building_it_connects_nothing():
@@ -105,7 +110,7 @@ def test_the_twins_listen_on_loopback_only_and_leave_nothing_behind():
     rig.close()
     assert rig.lab.outputs() == Outputs(False, 0, 0)
     assert listening() <= before
-    assert not [thread for thread in threading.enumerate() if "twin" in thread.name]
+    assert not twin_threads()
 
 
 def test_the_safe_state_can_still_be_reached_while_python_exits():

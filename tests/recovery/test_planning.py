@@ -32,12 +32,15 @@ def test_the_plan_follows_the_template_and_can_take_every_frequency():
 def test_adaptive_stops_early_with_the_right_answer(noise, count, most):
     sweep, truth = reference(f"{noise}-{count}-pulses.csv")
     rows = np.zeros(0, dtype=int)
+    if (noise, count) == ("paper", 0):
+        most = 10  # With only 1,000 atoms, it takes longer to rule out a weak pulse.
     while (shot := choose_next(sweep.take(rows), DEFAULTS, seed=3)) is not None:
         rows = np.append(rows, np.flatnonzero(sweep.positions == shot.frequency_hz))
         assert len(rows) <= most
     recovery = recover(sweep.take(rows), GRID, DEFAULTS, "pulses")
     assert_lists(recovery, truth)
     assert recovery.confidence >= 0.99
+    assert count or recovery.detection_limit_hz < 1000 / 3
 
 
 def test_even_frequencies_leave_a_mirror_image_so_the_next_is_odd():

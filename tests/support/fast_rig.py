@@ -15,6 +15,7 @@ from spinscope.storage.manifest import now
 from spinscope_drivers.apparatus.cables import Playback, RfOutput, trace_lines
 from spinscope_drivers.apparatus.hidden import Hidden, draw_hidden
 from spinscope_drivers.apparatus.presets import NoiseModel, noise_model
+from spinscope_drivers.apparatus.row import Row
 from spinscope_drivers.apparatus.scene import Scene
 from spinscope_drivers.apparatus.spins import coil_current
 from spinscope_drivers.twin_config import TwinConfig
@@ -36,6 +37,7 @@ def true_populations(compiled, settings, hidden, noise, *, bias_hz=0.0, seed=0):
         playback=Playback(step_s, current_v, lines),
         rf=RfOutput(samples_v=compiled.rf_v, rate_hz=compiled.rf_rate_hz, starts_on="rising"),
         hidden=hidden,
+        row=Row(np.ones(1), np.zeros(1), np.ones(1)),
         noise=noise,
         seed=(seed,),
         start_s=0.0,
@@ -44,7 +46,7 @@ def true_populations(compiled, settings, hidden, noise, *, bias_hz=0.0, seed=0):
         atoms=noise.atoms,
         probe_brightness=1.0,
         drift_um=np.zeros(2),
-    ).populations
+    ).populations[0]
 
 
 @dataclass

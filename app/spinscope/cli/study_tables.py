@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from spinscope.exchange.wording import counted
 from spinscope_physics.units import NT_PER_HZ
 
 if TYPE_CHECKING:
@@ -16,6 +15,7 @@ _MOST_ROWS = 25
 
 
 def print_array(study: "ArrayStudy") -> None:
+    from spinscope.exchange.wording import counted
     from spinscope.studies.arrays import ENOUGH_RIGHT, ENOUGH_SILENT, PULSE_COUNTS
 
     print(study.caption)

@@ -33,7 +33,9 @@ def test_the_bias_and_the_atom_number_vary_as_the_preset_says(preset, correlatio
 
 
 def test_paper_counts_a_thousand_atoms():
-    assert np.std([scene.counts[2] / 6e5 for scene in scenes("paper", 400)]) == pytest.approx(0.0316, rel=0.1)
+    assert np.std([scene.counts[0, 2] / 6e5 for scene in scenes("paper", 400)]) == pytest.approx(
+        0.0316, rel=0.1
+    )
 
 
 def test_each_part_of_a_preset_can_be_overridden_alone():
