@@ -250,3 +250,19 @@ def test_closing_the_terminal_on_windows_turns_everything_off(monkeypatch):
         assert handlers[0](2) == 0
         assert bench.instruments.lab.outputs() == SAFE
     assert handlers == []
+
+
+@pytest.mark.parametrize("step", ["connect_missing", "make_safe"])
+def test_a_run_that_is_still_starting_when_the_bench_closes_is_cancelled(step, bench, tmp_path, monkeypatch):
+    original = getattr(bench, step)
+
+    def then_quit():
+        monkeypatch.undo()
+        original()
+        bench.close()
+
+    monkeypatch.setattr(bench, step, then_quit)
+    with pytest.raises(CancelledError):
+        new_run(bench, short_run(), tmp_path / "run")
+    assert not any(status.connected for status in bench.status.values())
+    assert not (tmp_path / "run").exists()

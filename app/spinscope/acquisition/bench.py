@@ -18,6 +18,8 @@ from spinscope.acquisition.stop_signals import before_console_closes
 from spinscope.errors import InputError, SpinscopeError
 from spinscope.settings.schema import Settings
 from spinscope_drivers.assembly import assemble
+from spinscope_drivers.awg.interface import AwgLimits
+from spinscope_drivers.daq.interface import DaqLimits
 from spinscope_drivers.errors import DeviceError
 from spinscope_drivers.instrument import Instrument
 
@@ -105,6 +107,7 @@ class Bench:
         self._ownership = ExitStack()
         self._claim: Claim | None = None
         self._claim_lock = threading.Lock()
+        self._closed = False
         atexit.register(self.close)
         self._ownership.enter_context(before_console_closes(self.outputs_off))
 
@@ -155,16 +158,20 @@ class Bench:
         if failures:
             raise failures[0]
 
+    def output_limits(self) -> tuple[AwgLimits, DaqLimits]:
+        """What the connected generator and card can give."""
+        with self.talking_to("awg", "reading its limits"):
+            awg = self.instruments.awg.limits
+        with self.talking_to("daq", "reading its limits"):
+            return awg, self.instruments.daq.limits
+
     @contextmanager
     def talking_to(self, device: DeviceName, doing: str) -> Iterator[None]:
-        """One thread at a time. After an error the link is suspect, so the device counts as disconnected."""
-        with self._device_locks[device]:
-            try:
-                yield
-            except DeviceError as error:
-                failure = DeviceFailedError(device, doing, error)
-                self.status[device] = replace(self.status[device], connected=False, last_error=str(failure))
-                raise failure from error
+        """One thread at a time. Work that outlives the bench is cancelled, and reopens no device."""
+        with self._holding(device, doing):
+            if self._closed:
+                raise CancelledError
+            yield
 
     def outputs_off(self) -> list[str]:
         """Stop whoever holds the instruments, and make them safe."""
@@ -196,8 +203,11 @@ class Bench:
 
     def close(self) -> None:
         atexit.unregister(self.close)
+        self._closed = True
         self.outputs_off()
-        self._opened.clear()
+        for device in DEVICES:
+            with self._device_locks[device]:  # Another thread may still be making it safe.
+                self._opened.discard(device)
         self.instruments.close()
         self._ownership.close()
         self.status = {device: replace(status, connected=False) for device, status in self.status.items()}
@@ -206,9 +216,20 @@ class Bench:
         instrument: Instrument = getattr(self.instruments, device)
         return instrument
 
+    @contextmanager
+    def _holding(self, device: DeviceName, doing: str) -> Iterator[None]:
+        """After an error the link is suspect, so the device counts as disconnected."""
+        with self._device_locks[device]:
+            try:
+                yield
+            except DeviceError as error:
+                failure = DeviceFailedError(device, doing, error)
+                self.status[device] = replace(self.status[device], connected=False, last_error=str(failure))
+                raise failure from error
+
     def _make_one_safe(self, device: DeviceName, problems: list[str]) -> None:
         try:
-            with self.talking_to(device, "turning its outputs off"):
+            with self._holding(device, "turning its outputs off"):
                 if device in self._opened:
                     self._instrument(device).make_safe()
         except Exception as error:  # Even a fault in a driver must not hide that an output may be on.

@@ -52,7 +52,7 @@ class BenchPlayer:
             check_for_bench(plan, settings)  # A mistake in the settings is the first thing to mend.
             raise
         shots = [*plan.shots, *unplanned_shots(settings)]
-        self._compiler = Compiler(plan.signal, settings, rig.awg.limits, rig.daq.limits)
+        self._compiler = Compiler(plan.signal, settings, *bench.output_limits())
         self._compiler.check(shots)
         # Only the card knows its channels, terminals and rates. Loading a program asks it, and moves nothing.
         # A passing fault is left for the run to deal with.

@@ -70,11 +70,11 @@ class Recorder:
         except DeviceFailedError as failure:
             kind = InputError if isinstance(failure.cause, DeviceSetupError) else CalibrationStoppedError
             raise kind(f"{failure} `spinscope check` tries each instrument.") from None
-        rig, limits = self._bench.instruments, settings.limits
+        (awg, daq), limits = self._bench.output_limits(), settings.limits
         return settings.replace(
             limits=limits.replace(
-                rf_peak_v=min(limits.rf_peak_v, rig.awg.limits.max_peak_v),
-                coil_v=min(limits.coil_v, rig.daq.limits.max_output_v),
+                rf_peak_v=min(limits.rf_peak_v, awg.max_peak_v),
+                coil_v=min(limits.coil_v, daq.max_output_v),
             )
         )
 
