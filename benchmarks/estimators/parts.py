@@ -135,7 +135,7 @@ def parts(recordings: Sequence[Path]) -> dict[str, Part]:
             ("shots", *_LISTS, _TIMING),
             {
                 f"{lab}, {count}": Trial({**adaptive, **values}, count)
-                for lab, values in both.items()
+                for lab, values in {**both, "`paper`": {"twin.preset": "paper"}}.items()
                 for count in (0, 1, 2)
             },
         ),
