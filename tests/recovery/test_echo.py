@@ -82,6 +82,15 @@ def test_fifty_milliseconds_have_no_blind_times():
     assert score(recovery.field_hz, truth, grid, settings).auc > 0.99
 
 
+@pytest.mark.parametrize("preset", ["lab", "paper"])
+def test_fista_tells_whether_the_quadratic_shift_is_there(preset):
+    # The shift turns the sensing function over within the window, so a wrong guess inverts pulses.
+    settings, truth = echo("compressive", grid__points=1000), pulses_at([5.4, 10.5, 20.4])
+    measurements = measured(truth, 70, echo("compressive", grid__points=1000, twin__preset=preset))
+    grid = settings.grid.build()
+    assert score(waveform_hz(measurements, grid, settings, "fista"), truth, grid, settings).auc > 0.99
+
+
 def test_fista_keeps_a_lambda_that_is_set():
     measurements = measured(TRUTH, 30, echo())
     assert waveform_hz(measurements, GRID, echo(), "fista").any()

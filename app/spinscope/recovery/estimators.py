@@ -64,7 +64,7 @@ def resolve_method(name: str, kind: Kind, complete: bool) -> str:
 
 
 def waveform_hz(measurements: Measurements, grid: Grid, settings: Settings, method: str) -> Floats:
-    """`recover`'s waveform alone, which for the linear methods is far quicker."""
+    """`recover`'s waveform alone, which for `fista` on plain shots and `dst` is far quicker."""
     return _waveform(measurements, grid, settings, method, None).field_hz
 
 

@@ -7,6 +7,8 @@ from spinscope.grid import Grid
 from spinscope.recovery.comparison import Shots
 from spinscope.recovery.lasso import solve_lasso
 from spinscope.recovery.measurements import Measurements
+from spinscope.recovery.pulses.inference import infer
+from spinscope.recovery.pulses.listing import unsuitable_template
 from spinscope.recovery.result import Progress, Recovery
 from spinscope.recovery.template import template_of
 from spinscope.recovery.transforms import (
@@ -20,7 +22,7 @@ from spinscope.settings.recovery import PAPERS_LAMBDA_HZ
 from spinscope.settings.schema import Settings
 from spinscope_physics.arrays import Floats
 
-_SHRINKAGE = 0.3
+_SHRINKAGE = 0.2
 """Lambda over the mean squared column times the expected pulse's peak. The paper's 60 shots have 0.35."""
 
 
@@ -29,7 +31,7 @@ def recover_fista(
 ) -> Recovery:
     lambda_hz = settings.recovery.lambda_hz
     if measurements.kind in ("echo", "array"):
-        return _fista_on_sensing_functions(measurements, grid, settings)
+        return _fista_on_sensing_functions(measurements, grid, settings, progress)
     if measurements.kind == "cosine":
         field_hz = solve_dense_lasso(fourier_rows(measurements, grid), measurements.values_hz, lambda_hz)
     else:
@@ -62,30 +64,28 @@ def usual_lambda_hz(shots: float, grid: Grid) -> float:
     return shots / 60 * (100 / grid.points) ** 2
 
 
-def _fista_on_sensing_functions(measurements: Measurements, grid: Grid, settings: Settings) -> Recovery:
-    """The same LASSO, with each shot's row from the sensor model in the environment that suits best."""
+def _fista_on_sensing_functions(
+    measurements: Measurements, grid: Grid, settings: Settings, progress: Progress | None
+) -> Recovery:
+    """The same LASSO, with each shot's row from the sensor model."""
     if len(measurements) == 0:
         return Recovery("fista", grid.times_s, np.zeros(grid.points - 1), None, np.empty(0))
     refuse_too_many(len(measurements), grid, f"fista on {measurements.kind} shots")
-    shots, answers = Shots(measurements, settings), []
-    samples, lambda_hz = sample_fields(grid, shots.model.cells), settings.recovery.lambda_hz
-    for environment in range(len(shots.prior.means)):
-        expected = np.zeros((1, shots.departures)), shots.prior.usual_log_noises[None]
-        response = shots.compare(np.array([environment]), *expected, None).response
-        sensing = response.by_field[0, shots.distinct, 0].reshape(len(shots), -1)
-        matrix, silent_hz = (
-            shots.values_hz((samples @ sensing.T).T),
-            shots.values_hz(response.mean[0, shots.distinct, 0]),
-        )
-        if environment == 0 and lambda_hz == PAPERS_LAMBDA_HZ:
-            lambda_hz = (
-                _SHRINKAGE * template_of(settings.recovery).amplitude_hz * np.sum(matrix**2) / matrix.shape[1]
-            )
-        field_hz = solve_dense_lasso(matrix, measurements.values_hz - silent_hz, lambda_hz)
-        predicted_hz = silent_hz + matrix @ field_hz
-        objective = np.sum((predicted_hz - measurements.values_hz) ** 2) + lambda_hz * np.abs(field_hz).sum()
-        answers.append((objective, Recovery("fista", grid.times_s, field_hz, None, predicted_hz)))
-    return min(answers, key=lambda answer: answer[0])[1]
+    # The LASSO itself cannot choose the environment: it fits a wrong one as well, with the pulses inverted.
+    environments = np.zeros(1, dtype=np.intp)
+    if not unsuitable_template(settings):
+        environments = infer(measurements, settings, progress).best.environments
+    shots = Shots(measurements, settings)
+    expected = np.zeros((1, shots.departures)), shots.prior.usual_log_noises[None]
+    response = shots.compare(environments, *expected, None).response
+    sensing = response.by_field[0, shots.distinct, 0].reshape(len(shots), -1)
+    matrix = shots.values_hz((sample_fields(grid, shots.model.cells) @ sensing.T).T)
+    silent_hz = shots.values_hz(response.mean[0, shots.distinct, 0])
+    if (lambda_hz := settings.recovery.lambda_hz) == PAPERS_LAMBDA_HZ:
+        peak_hz = template_of(settings.recovery).amplitude_hz
+        lambda_hz = _SHRINKAGE * peak_hz * np.sum(matrix**2) / matrix.shape[1]
+    field_hz = solve_dense_lasso(matrix, measurements.values_hz - silent_hz, lambda_hz)
+    return Recovery("fista", grid.times_s, field_hz, None, silent_hz + matrix @ field_hz)
 
 
 def _dst_field(measurements: Measurements, grid: Grid) -> Floats:
