@@ -113,7 +113,7 @@ def parts(recordings: Sequence[Path]) -> dict[str, Part]:
         "default": Part(
             "The default run, by lab and number of pulses.",
             100,
-            ("AUC", "RMS (nT)", "band holds", *_LISTS, "ms each"),
+            ("AUC", "RMS (nT)", "band holds", *_LISTS),
             default,
         ),
         "labs": Part("Two pulses and 32 informative shots.", 300, _LISTS, _in_every_lab("informative")),

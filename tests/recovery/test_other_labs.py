@@ -52,6 +52,27 @@ def test_the_list_is_right_and_its_error_bars_hold(lab):
         assert abs(found.amplitude_hz - true.amplitude_hz) < 3 * found.amplitude_sigma_hz < 350
 
 
+@pytest.mark.parametrize(
+    ("starts_ms", "size_nt", "length_us"),
+    [([3.273], 455, 365), ([4.496], 347, 325), ([0.422], -400, 300), ([1.13, 3.105], 296, 484)],
+)
+def test_a_long_strong_pulse_is_not_taken_for_its_two_ends(starts_ms, size_nt, length_us):
+    truth = pulses_at(starts_ms, size_nt / NT_PER_HZ, length_us * 1e-6)
+    assert_lists(recovered(in_lab(truth, PLAN_HZ if len(starts_ms) == 1 else 60)), truth)
+
+
+def test_pairs_that_may_be_the_ends_of_stronger_pulses_are_doubted():
+    recovery = recovered(in_lab(pulses_at([1.068, 3.737], 657 / NT_PER_HZ, 276e-6), 60, seed=7))
+    assert said(recovery, "two ends") and recovery.confidence == 0
+
+
+def test_true_pairs_of_the_expected_size_are_believed():
+    truth = pulses_at([0.9, 1.2, 2.75, 3.05])
+    recovery = recovered(in_lab(truth, 60))
+    assert_lists(recovery, truth)
+    assert recovery.confidence > 0.9 and not recovery.warnings
+
+
 def test_error_bars_follow_the_noise_that_the_shots_show():
     steady, usual, noisy = (
         recovered(in_lab(**lab)).pulses[0].amplitude_sigma_hz

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinscope.recovery.pulses.posterior import Posterior
+from spinscope.recovery.pulses.pulse_prior import USUAL_SCALES
+from spinscope.recovery.pulses.strong import paired_gap_s, swings_widely
 from spinscope.recovery.result import FoundPulse
 from spinscope.recovery.rig_prior import field_noise_rad_per_hz, is_uncalibrated
 from spinscope.sensor import rig as at
@@ -24,7 +26,7 @@ _LARGEST_OFFSET, _LEAST_CONTRAST, _LARGEST_DETUNING_HZ, _LARGEST_PI_HALF_ERROR =
 _LARGEST_RABI_ERROR = 0.003
 _SHAPE_MODES, _SHAPE_DOUBT, _WRONG_SHAPE_LOG_ODDS = 10, 0.2, 6.0
 """Extra cosines tried in a pulse: how many, each one's share of its size, and the odds they must win by."""
-_USUAL_SCALES, _USUAL_STRETCHES = (0.55, 1.6), (0.7, 1.4)
+_USUAL_STRETCHES = (0.7, 1.4)
 
 _CHECK_TEMPLATE = (
     "Check recovery.pulse_us, pulse_nt and the template, or read the waveform of the refined method."
@@ -62,13 +64,13 @@ def misfits(posterior: Posterior) -> list[Misfit]:
             cause = f"{_CHECK_TEMPLATE} If the pulses are as expected, check the regions and the calibration."
         found.append(Misfit(f"Copies of the template do not explain the data. {cause}"))
     elif shots.readings == 2 and rig.quadratic_hz and rig.polarisation_sd > 2 * unexplained:
-        found.append(
-            Misfit(
-                "N0 and the polarisation do not explain each other. Check "
-                "imaging.regions, and sensor.larmor_hz, "
-                "which sets the quadratic shift; or set recovery.environment = paper if the atoms have none."
-            )
+        cause = (
+            "Check imaging.regions, and sensor.larmor_hz, which sets the quadratic shift; "
+            "or set recovery.environment = paper if the atoms have none."
         )
+        if swings_widely(posterior.problem):
+            cause += f" The sensor may also be over-driven. {_WEAKEN}"
+        found.append(Misfit(f"N0 and the polarisation do not explain each other. {cause}"))
     elif (centre_s := _misshapen_pulse_s(posterior)) is not None:
         message = (
             "The template does not explain the data: the pulse near "
@@ -81,6 +83,12 @@ def misfits(posterior: Posterior) -> list[Misfit]:
             f"near {centre_s * 1e3:.2f} ms."
         )
         found.append(Misfit(f"{message} {_CHECK_TEMPLATE}", False))
+    elif (gap_s := paired_gap_s(posterior)) is not None:
+        message = (
+            f"The sensor may be over-driven: the pulses come in pairs {gap_s * 1e6:.0f} us apart, "
+            "which may be the two ends of longer and stronger ones."
+        )
+        found.append(Misfit(f"{message} {_WEAKEN}", False))
     return found
 
 
@@ -157,7 +165,7 @@ def _remarks_on_pulses(posterior: Posterior, pulses: Sequence[FoundPulse]) -> It
         )
         yield f"The pulses last {lengths}. If that is so, set recovery.pulse_us: fewer shots will then do."
     odd = [
-        p for p in pulses if not _USUAL_SCALES[0] < p.amplitude_hz / template.amplitude_hz < _USUAL_SCALES[1]
+        p for p in pulses if not USUAL_SCALES[0] < p.amplitude_hz / template.amplitude_hz < USUAL_SCALES[1]
     ]
     if odd:
         sizes = (

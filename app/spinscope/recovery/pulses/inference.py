@@ -12,6 +12,7 @@ from spinscope.recovery.pulses.neighbours import grown, slipped, with_rivals
 from spinscope.recovery.pulses.posterior import Posterior
 from spinscope.recovery.pulses.problem import Problem
 from spinscope.recovery.pulses.search import SEARCHED_PULSES, Family, Linear, promising_guesses
+from spinscope.recovery.pulses.strong import may_be_edges, strong_guesses, swings_widely
 from spinscope.recovery.result import Progress
 from spinscope.recovery.rig_prior import BIAS, FIELD_NOISE, JITTER, field_noise_rad_per_hz
 from spinscope.sensor import rig as at
@@ -19,16 +20,12 @@ from spinscope.settings.schema import Settings
 
 _USUAL, _ANY_SIZE = Family(1.0, 1.0, 0.25, 0.8), Family(1.0, 0.0, 1.5, 0.12)
 _OTHER_LENGTHS = tuple(Family(stretch, 0.0, 1.5, 0.03) for stretch in (0.55, 1.5, 2.15))
-_STRONG = tuple(
-    Family(stretch, 0.0, size, 0.1) for stretch, size in ((0.7, 4), (1, 3), (1.45, 2.5), (2.1, 2))
-)
-"""These turn the spin so far that only the shots at the edges of their band are of use to a linear search."""
 _ROUGHNESS, _JITTERY_ROUGHNESS = 0.15, 0.6
 """A search's own error, as a share of the signal: from saturation and coarse starts, or from jitter."""
 _FRESH_JITTER_RAD, _MUCH_JITTER_RAD = 0.35, 0.85
 """In a usual shot's last Rabi phase. Fits begin with the first, for they lower a noise more easily."""
-_NOISY, _DROWNED, _STRONG_SWING = 0.12, 0.2, 0.25
-"""In P: noise that may be a wrong answer's, or jitter's, and an RMS that strong pulses may have."""
+_NOISY, _DROWNED = 0.12, 0.2
+"""In P: noise that may be a wrong answer's, or jitter's."""
 _UNEXPECTED_LOG_NOISE, _UNEXPECTED_LOG_STRETCH, _UNEXPECTED_SCALE = 1.5, 0.25, 0.6
 _DEPHASED_RAD, _STEADIER = 0.4, 6.0
 """Where the bias error shifts the Rabi phase this much, a lab this many times steadier is tried too."""
@@ -97,11 +94,9 @@ def _search(problem: Problem) -> Posterior:
     if _may_jitter(posterior):
         posterior = _with_gains_resolved(posterior)
     if enough and _is_unexplained(posterior):
-        rivals = Guesses.joined([_off_resonance(problem), _strong(problem)])
-        if (
-            again := with_rivals(replace(posterior, problem=problem), rivals)
-        ).best.log_evidence > posterior.best.log_evidence:
-            posterior = again
+        posterior = _better_of(posterior, problem, _off_resonance(problem))
+    if enough and swings_widely(problem) and (may_be_edges(posterior) or _is_unexplained(posterior)):
+        posterior = _better_of(posterior, problem, strong_guesses(problem))
     for _ in range(_MOST_SLIPS if enough and posterior.noise > _NOISY else 0):
         before, posterior = posterior, with_rivals(posterior, slipped(posterior))
         if posterior.guesses.log_evidence[0] < before.guesses.log_evidence[0] + 1:
@@ -109,6 +104,12 @@ def _search(problem: Problem) -> Posterior:
     if enough and problem.rabi_clock and not posterior.problem.by_gain:
         return _at_best_rabi_scale(posterior)
     return posterior
+
+
+def _better_of(posterior: Posterior, problem: Problem, rivals: Guesses) -> Posterior:
+    """The rivals are fitted in `problem`, which does not resolve gains."""
+    again = with_rivals(replace(posterior, problem=problem), rivals)
+    return again if again.best.log_evidence > posterior.best.log_evidence else posterior
 
 
 def _searched(problem: Problem, start: Guesses, families: tuple[Family, ...], share: float = 1.0) -> Guesses:
@@ -184,17 +185,6 @@ def _off_resonance(problem: Problem) -> Guesses:
     silent = distinct(polish(problem, starts), problem).take(slice(1))
     near = replace(silent, log_noises=problem.shots.prior.usual_log_noises[None])
     return Guesses.joined([silent, *found, _searched(problem, near, (_USUAL,))])
-
-
-def _strong(problem: Problem) -> Guesses:
-    found = [problem.silence().take(slice(0))]
-    for family in _STRONG if np.std(problem.shots.polarisations) > _STRONG_SWING else ():
-        start = replace(problem.silence().take([0]), log_stretches=np.log([family.stretch]))
-        linear = Linear.about(problem, start, _ROUGHNESS, family.scale_sd)
-        guesses = promising_guesses(linear, (family,))
-        # Saturation makes them look weaker than they are.
-        found += [guesses, replace(guesses, scales=np.sign(guesses.scales) * family.scale_sd)]
-    return Guesses.joined(found)
 
 
 def _may_jitter(posterior: Posterior) -> bool:

@@ -9,6 +9,8 @@ from scipy.special import gammaln
 from spinscope_physics.arrays import Floats, Indices
 
 USUAL_SCALE_SD = 0.16
+USUAL_SCALES = (0.55, 1.6)
+"""A pulse outside these multiples of the template's size is odd."""
 _AS_EXPECTED, _ALIKE, _UNRELATED = 0.72, 0.22, 0.06
 """The chances that the pulses have the template's size, share another, or each have their own."""
 _ANY_LOG_SCALE_SD, _POSITIVE_SHARE = 1.2, 0.6

@@ -68,11 +68,11 @@ class Linear:
 
     @classmethod
     def about(
-        cls, problem: Problem, guess: Guesses, roughness: float | None = None, scale: float = 0.0
+        cls, problem: Problem, guess: Guesses, roughness: float | None = None, scale: float | None = None
     ) -> Self:
         """With a `roughness` the guess has no pulses, and the errors are the signal itself.
 
-        Its pulses are then taken to have that `scale` or more.
+        With a `scale` too, the slopes are flattened as they are for pulses that strong.
         """
         shots, (seen, jacobian) = problem.shots, problem.compare(guess)
         used = np.flatnonzero(seen.shares[0])
@@ -80,7 +80,12 @@ class Linear:
         errors, covariance = seen.errors[0, used], shots.counting[owners] + seen.scatter[0, used].sum(axis=1)
         sensing, variances = seen.response.by_field[0, places], covariance[:, 0, 0].copy()
         if roughness is not None:
-            errors, doubt = _straightened(problem, guess, errors, variances, sensing, roughness, scale)
+            power = _pulse_power(problem, guess, sensing)
+            if scale is None:
+                errors, doubt = _straightened(problem, guess, errors, variances, power, roughness)
+            else:
+                gains, doubt = _saturated(scale * np.sqrt(2 * power[:, 0]), roughness)
+                sensing = sensing * gains[:, None, None, None].astype(np.float32)
             covariance = covariance + doubt[:, :, None] * np.eye(2)
         whiteners, _, weights, sound = judge_errors(np.ascontiguousarray(errors), covariance, shots.readings)
         if roughness is None:
@@ -139,25 +144,32 @@ def pulse_columns(
     )
 
 
-def _straightened(
-    problem: Problem,
-    guess: Guesses,
-    errors: Floats,
-    variances: Floats,
-    sensing: Singles,
-    roughness: float,
-    scale: float,
-) -> tuple[Floats, Floats]:
-    """What a linear sensor would have read, and the variances of the linear model's own errors."""
+def _pulse_power(problem: Problem, guess: Guesses, sensing: Singles) -> Floats:
+    """[measurement, reading]: a linear sensor's mean square for one pulse of the template's size."""
     cells, stretch = problem.shots.model.cells, math.exp(guess.log_stretches[0])
     columns = pulse_columns(
         problem.template, problem.grid, cells, sensing.reshape(-1, cells.count, 2), stretch
     )[1]
-    power = np.mean(columns**2, axis=0, dtype=np.float64).reshape(-1, 2)
+    return np.asarray(np.mean(columns**2, axis=0, dtype=np.float64).reshape(-1, 2))
+
+
+def _saturated(turns_rad: Floats, roughness: float) -> tuple[Floats, Floats]:
+    """For pulses that turn the spin this far: what is left of each slope, and the variances of that guess.
+
+    One pulse gives sin(turn), and a second takes part of that away. The numbers were tuned in simulation.
+    """
+    gains = np.sinc(turns_rad / np.pi) * (0.4 + 0.6 * np.cos(turns_rad))
+    doubt = roughness**2 * np.minimum(turns_rad**2 / 2, 1) + np.minimum(turns_rad**3 / 10, 0.5) ** 2 + 0.05**2
+    return gains, np.outer(doubt, [1.0, 0.3])
+
+
+def _straightened(
+    problem: Problem, guess: Guesses, errors: Floats, variances: Floats, power: Floats, roughness: float
+) -> tuple[Floats, Floats]:
+    """What a linear sensor would have read, and the variances of the linear model's own errors."""
     weights = power[:, 0] / (variances + power[:, 0]) ** 2
-    power *= max(
-        float(weights @ (errors[:, 0] ** 2 - variances) / (weights @ power[:, 0] + 1e-300)), scale**2
-    )
+    seen = weights @ (errors[:, 0] ** 2 - variances) / (weights @ power[:, 0] + 1e-300)
+    power = power * max(float(seen), 0)
     # P = S sin(r) / r, where r^2 is S^2 and about as much again in the quadrature that is not read.
     contrast = problem.rigs(guess)[0, at.CONTRAST]
     turned = np.arcsin(np.clip(errors[:, 0] / contrast, -0.9, 0.9)) * (1 + np.minimum(power[:, 0], 1.0) / 4)
