@@ -54,7 +54,13 @@ def test_the_list_is_right_and_its_error_bars_hold(lab):
 
 @pytest.mark.parametrize(
     ("starts_ms", "size_nt", "length_us"),
-    [([3.273], 455, 365), ([4.496], 347, 325), ([0.422], -400, 300), ([1.13, 3.105], 296, 484)],
+    [
+        ([3.273], 455, 365),
+        ([4.496], 347, 325),
+        ([0.5], 640, 280),
+        ([0.422], -400, 300),
+        ([1.13, 3.105], 296, 484),
+    ],
 )
 def test_a_long_strong_pulse_is_not_taken_for_its_two_ends(starts_ms, size_nt, length_us):
     truth = pulses_at(starts_ms, size_nt / NT_PER_HZ, length_us * 1e-6)

@@ -12,7 +12,7 @@ from spinscope.recovery.pulses.neighbours import grown, slipped, with_rivals
 from spinscope.recovery.pulses.posterior import Posterior
 from spinscope.recovery.pulses.problem import Problem
 from spinscope.recovery.pulses.search import SEARCHED_PULSES, Family, Linear, promising_guesses
-from spinscope.recovery.pulses.strong import may_be_edges, strong_guesses, swings_widely
+from spinscope.recovery.pulses.strong import may_be_edges, merged_guesses, strong_guesses, swings_widely
 from spinscope.recovery.result import Progress
 from spinscope.recovery.rig_prior import BIAS, FIELD_NOISE, JITTER, field_noise_rad_per_hz
 from spinscope.sensor import rig as at
@@ -97,6 +97,8 @@ def _search(problem: Problem) -> Posterior:
         posterior = _better_of(posterior, problem, _off_resonance(problem))
     if enough and swings_widely(problem) and (may_be_edges(posterior) or _is_unexplained(posterior)):
         posterior = _better_of(posterior, problem, strong_guesses(problem))
+        if may_be_edges(posterior):
+            posterior = _better_of(posterior, problem, merged_guesses(posterior, problem))
     for _ in range(_MOST_SLIPS if enough and posterior.noise > _NOISY else 0):
         before, posterior = posterior, with_rivals(posterior, slipped(posterior))
         if posterior.guesses.log_evidence[0] < before.guesses.log_evidence[0] + 1:

@@ -15,6 +15,9 @@ from spinscope.recovery.pulses.search import Family, Linear, promising_guesses
 
 _STRETCHES, _SCALES = np.geomspace(0.6, 2.4, 10).tolist(), (1.4, 2.4, 4.0)
 """Over the template's. A fit finds a pulse that is within about 8% in length and 30% in size."""
+_MERGED_STRETCHES, _MERGED_SCALES, _MERGED_PLACES = (1.15, 1.4, 1.7, 2.0, 2.3), (3.0, 4.4), 13
+_MOST_MERGED_WORK = 30_000
+"""Shots times cells. Beyond it, fitting so many guesses would take too long."""
 _SCALE_SPREAD = _ROUGHNESS = 0.3
 _SHARE_OF_WORK = 0.1
 _WIDE_SWING = 0.45
@@ -62,3 +65,19 @@ def strong_guesses(problem: Problem) -> Guesses:
             linear = Linear.about(problem, start, _ROUGHNESS, scale)
             found.append(promising_guesses(linear, families, _SHARE_OF_WORK))
     return Guesses.joined(found)
+
+
+def merged_guesses(posterior: Posterior, problem: Problem) -> Guesses:
+    """If the best guess's pulses are all together: one very strong pulse at each place among them.
+
+    No linear search finds the strongest pulses, but the fit does from nearby.
+    """
+    centres_s, length_s = posterior.best.centres_s[0], problem.template.duration_s
+    start = problem.silence().take([0])
+    if not len(centres_s) or np.ptp(centres_s) > 3 * length_s or problem.work > _MOST_MERGED_WORK:
+        return start.take(slice(0))
+    places_s = np.linspace(centres_s.min() - length_s / 2, centres_s.max() + length_s / 2, _MERGED_PLACES)
+    places_s, scales, stretches = (
+        each.ravel() for each in np.meshgrid(places_s, _MERGED_SCALES, _MERGED_STRETCHES)
+    )
+    return replace(start.with_pulses(places_s[:, None], scales[:, None]), log_stretches=np.log(stretches))
