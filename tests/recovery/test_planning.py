@@ -43,6 +43,12 @@ def test_adaptive_stops_early_with_the_right_answer(noise, count, most):
     assert count or recovery.detection_limit_hz < 1000 / 3
 
 
+@pytest.mark.parametrize(("limit_hz", "stops"), [(500.0, True), (840.0, False)])
+def test_it_goes_on_while_the_noise_could_hide_another_pulse(limit_hz, stops, monkeypatch):
+    monkeypatch.setattr("spinscope.recovery.pulses.information.detection_limit_hz", lambda _: limit_hz)
+    assert (choose_next(reference("lab-1-pulses.csv", 30)[0], DEFAULTS, seed=0) is None) == stops
+
+
 def test_even_frequencies_leave_a_mirror_image_so_the_next_is_odd():
     sweep, _ = reference("paper-1-pulses.csv", band_hz=(3000, 6000))
     even = sweep.take(sweep.positions % 200 == 0).take(slice(5))

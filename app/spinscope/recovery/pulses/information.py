@@ -19,6 +19,8 @@ _SHARP_ENOUGH = 1 / 25
 """The s.d. of a pulse's centre, in fringes: 7 us for the paper's pulse."""
 _SILENT_ENOUGH = 1 / 3
 """A run that finds no pulse goes on until it would have found one of this share of the expected size."""
+_QUIET_ENOUGH = 2 / 3
+"""Likewise for one more pulse. A higher limit means that the fitted noise may be pulses that were missed."""
 _LEAST_DOUBT = 0.03
 """However sure the best guess looks, a shot that could expose it is worth something."""
 _WORTH_OF_DETAIL = 0.3
@@ -29,13 +31,11 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 def is_sure(posterior: Posterior, confidence: float) -> bool:
     """An unsure Rabi frequency does not count against it, for more shots would not mend that."""
     problem, verdict = posterior.problem, verdict_on(posterior)
-    if (
-        not verdict.listed.any()
-        and detection_limit_hz(posterior) > _SILENT_ENOUGH * problem.template.amplitude_hz
-    ):
-        return False
     variances = np.diagonal(posterior.best.covariances[0])[problem.shots.departures + 1 :: 2][verdict.listed]
-    return bool(verdict.chance >= confidence and (variances <= (_SHARP_ENOUGH * problem.fringe_s) ** 2).all())
+    if verdict.chance < confidence or (variances > (_SHARP_ENOUGH * problem.fringe_s) ** 2).any():
+        return False
+    share = _QUIET_ENOUGH if verdict.listed.any() else _SILENT_ENOUGH
+    return detection_limit_hz(posterior) <= share * problem.template.amplitude_hz
 
 
 def expected_information(posterior: Posterior, candidates: Sequence[Shot]) -> Floats:
