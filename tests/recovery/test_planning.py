@@ -5,7 +5,7 @@ from spinscope.recovery.estimators import recover
 from spinscope.recovery.measurements import Measurements
 from spinscope.recovery.planning import choose_next, informative_frequencies
 from tests.support.settings import settings_with
-from tests.support.sweeps import DEFAULTS, GRID, assert_lists, pulses_at, reference
+from tests.support.sweeps import DEFAULTS, GRID, assert_lists, pulses_at, reference, simulate
 
 
 def plan(count, settings=DEFAULTS, seed=0):
@@ -43,10 +43,13 @@ def test_adaptive_stops_early_with_the_right_answer(noise, count, most):
     assert count or recovery.detection_limit_hz < 1000 / 3
 
 
-@pytest.mark.parametrize(("limit_hz", "stops"), [(500.0, True), (840.0, False)])
-def test_it_goes_on_while_the_noise_could_hide_another_pulse(limit_hz, stops, monkeypatch):
+@pytest.mark.parametrize(
+    ("broadband_hz", "limit_hz", "stops"), [(0, 840, True), (100, 500, True), (100, 840, False)]
+)
+def test_it_goes_on_while_unexpected_noise_could_hide_a_pulse(broadband_hz, limit_hz, stops, monkeypatch):
     monkeypatch.setattr("spinscope.recovery.pulses.information.detection_limit_hz", lambda _: limit_hz)
-    assert (choose_next(reference("lab-1-pulses.csv", 30)[0], DEFAULTS, seed=0) is None) == stops
+    shots = simulate(pulses_at([1.27]), plan(32), settings_with(twin__broadband_hz=broadband_hz))
+    assert (choose_next(shots, DEFAULTS, seed=0) is None) == stops
 
 
 def test_even_frequencies_leave_a_mirror_image_so_the_next_is_odd():

@@ -9,6 +9,7 @@ from spinscope.recovery.pulses.posterior import Posterior
 from spinscope.recovery.pulses.problem import joined_jacobian
 from spinscope.recovery.pulses.pulse_prior import log_normal
 from spinscope.recovery.pulses.search import pulse_columns
+from spinscope.recovery.rig_prior import FIELD_NOISE
 from spinscope.sensor.model import SensorModel
 from spinscope.sensor.shots import Shot
 from spinscope_physics.arrays import Floats
@@ -19,8 +20,8 @@ _SHARP_ENOUGH = 1 / 25
 """The s.d. of a pulse's centre, in fringes: 7 us for the paper's pulse."""
 _SILENT_ENOUGH = 1 / 3
 """A run that finds no pulse goes on until it would have found one of this share of the expected size."""
-_QUIET_ENOUGH = 2 / 3
-"""Likewise for one more pulse. A higher limit means that the fitted noise may be pulses that were missed."""
+_QUIET_ENOUGH, _UNEXPECTED_LOG_NOISE = 2 / 3, 1.0
+"""Likewise for one more pulse, if the noise is above what was expected: it may be pulses that were missed."""
 _LEAST_DOUBT = 0.03
 """However sure the best guess looks, a shot that could expose it is worth something."""
 _WORTH_OF_DETAIL = 0.3
@@ -34,6 +35,9 @@ def is_sure(posterior: Posterior, confidence: float) -> bool:
     variances = np.diagonal(posterior.best.covariances[0])[problem.shots.departures + 1 :: 2][verdict.listed]
     if verdict.chance < confidence or (variances > (_SHARP_ENOUGH * problem.fringe_s) ** 2).any():
         return False
+    excess = (posterior.best.log_noises[0] - problem.shots.prior.usual_log_noises)[FIELD_NOISE:].max()
+    if verdict.listed.any() and excess < _UNEXPECTED_LOG_NOISE:
+        return True
     share = _QUIET_ENOUGH if verdict.listed.any() else _SILENT_ENOUGH
     return detection_limit_hz(posterior) <= share * problem.template.amplitude_hz
 
