@@ -72,10 +72,11 @@ def _fista_on_sensing_functions(
         return Recovery("fista", grid.times_s, np.zeros(grid.points - 1), None, np.empty(0))
     refuse_too_many(len(measurements), grid, f"fista on {measurements.kind} shots")
     # The LASSO itself cannot choose the environment: it fits a wrong one as well, with the pulses inverted.
-    environments = np.zeros(1, dtype=np.intp)
-    if not unsuitable_template(settings):
-        environments = infer(measurements, settings, progress).best.environments
-    shots = Shots(measurements, settings)
+    if unsuitable_template(settings):
+        shots, environments = Shots(measurements, settings), np.zeros(1, dtype=np.intp)
+    else:
+        posterior = infer(measurements, settings, progress)
+        shots, environments = posterior.problem.shots, posterior.best.environments
     expected = np.zeros((1, shots.departures)), shots.prior.usual_log_noises[None]
     response = shots.compare(environments, *expected, None).response
     sensing = response.by_field[0, shots.distinct, 0].reshape(len(shots), -1)

@@ -140,9 +140,9 @@ def _bias_phase_rad(problem: Problem) -> float:
 
 def _is_unexpected(posterior: Posterior) -> bool:
     """Whether the first search, with the expected rig and pulse, may have been misled."""
-    best, usual = posterior.best, posterior.problem.shots.prior.usual_log_noises
+    best = posterior.best
     return bool(
-        (best.log_noises[0] - usual).max() > _UNEXPECTED_LOG_NOISE
+        posterior.log_noise_excess.max() > _UNEXPECTED_LOG_NOISE
         or abs(best.log_stretches[0]) > _UNEXPECTED_LOG_STRETCH
         or (np.abs(best.scales - 1) > _UNEXPECTED_SCALE).any()
         or posterior.probabilities[0] < 0.9

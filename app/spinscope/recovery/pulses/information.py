@@ -20,7 +20,7 @@ _SHARP_ENOUGH = 1 / 25
 """The s.d. of a pulse's centre, in fringes: 7 us for the paper's pulse."""
 _SILENT_ENOUGH = 1 / 3
 """A run that finds no pulse goes on until it would have found one of this share of the expected size."""
-_QUIET_ENOUGH, _UNEXPECTED_LOG_NOISE = 2 / 3, 1.0
+_QUIET_ENOUGH, _SUSPECT_LOG_EXCESS = 2 / 3, 1.0
 """Likewise for one more pulse, if the noise is above what was expected: it may be pulses that were missed."""
 _LEAST_DOUBT = 0.03
 """However sure the best guess looks, a shot that could expose it is worth something."""
@@ -33,10 +33,9 @@ def is_sure(posterior: Posterior, confidence: float) -> bool:
     """An unsure Rabi frequency does not count against it, for more shots would not mend that."""
     problem, verdict = posterior.problem, verdict_on(posterior)
     variances = np.diagonal(posterior.best.covariances[0])[problem.shots.departures + 1 :: 2][verdict.listed]
-    if verdict.chance < confidence or (variances > (_SHARP_ENOUGH * problem.fringe_s) ** 2).any():
+    if not (verdict.chance >= confidence and (variances <= (_SHARP_ENOUGH * problem.fringe_s) ** 2).all()):
         return False
-    excess = (posterior.best.log_noises[0] - problem.shots.prior.usual_log_noises)[FIELD_NOISE:].max()
-    if verdict.listed.any() and excess < _UNEXPECTED_LOG_NOISE:
+    if verdict.listed.any() and posterior.log_noise_excess[FIELD_NOISE:].max() < _SUSPECT_LOG_EXCESS:
         return True
     share = _QUIET_ENOUGH if verdict.listed.any() else _SILENT_ENOUGH
     return detection_limit_hz(posterior) <= share * problem.template.amplitude_hz

@@ -39,6 +39,11 @@ class Posterior:
         """How far a usual shot's P is from the best guess's."""
         return float(np.sqrt(np.median(self.near_best.variances)))
 
+    @property
+    def log_noise_excess(self) -> Floats:
+        """For each of the best guess's noises, the log of its size over the expected one."""
+        return np.asarray(self.best.log_noises[0] - self.problem.shots.prior.usual_log_noises)
+
     @cached_property
     def matches(self) -> NDArray[np.bool_]:
         """[guess, pulse of the best, pulse of the guess]: whether they are the same pulse."""
