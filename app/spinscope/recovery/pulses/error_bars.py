@@ -40,7 +40,7 @@ def _widening(posterior: Posterior) -> float:
     seen = problem.shots.compare(best.environments, best.departures, best.log_noises, signals_hz)
     parts = seen.scatter[0, :, :, 0, 0]
     share = np.mean(parts[:, FIELD_NOISE] / (parts.sum(axis=1) + problem.shots.counting[:, 0, 0]))
-    log_excess = (best.log_noises[0] - problem.shots.prior.usual_log_noises)[FIELD_NOISE]
+    log_excess = posterior.log_noise_excess[FIELD_NOISE]
     unexpected = share * max(0.0, 1 - math.exp(-2 * log_excess))
     return (1 + _FIELD_NOISE_WIDENING * math.sqrt(unexpected)) * (_BY_GAIN_WIDENING if problem.by_gain else 1)
 
